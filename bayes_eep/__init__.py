@@ -1,0 +1,1 @@
+"""Bayesian extreme event propagation."""

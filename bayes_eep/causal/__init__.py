@@ -1,0 +1,1 @@
+"""Causes, impacts, worlds, probabilities of causation and optimal weights."""

@@ -1,0 +1,1 @@
+"""Convergence, predictive checks and comparison."""

@@ -1,0 +1,1 @@
+"""Pair copulas as compiled array kernels."""

@@ -1,0 +1,1 @@
+"""Files, the time grid, example data and the simulator."""

@@ -1,0 +1,1 @@
+"""Each variable alone: thresholds, the GPD tail and the transform to uniform."""

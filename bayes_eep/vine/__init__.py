@@ -1,0 +1,1 @@
+"""Stationary vines: structure, selection, likelihood and conditional paths."""

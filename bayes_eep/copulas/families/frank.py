@@ -1,0 +1,52 @@
+"""Frank: C(u, v) = -log(1 - (1 - e^-θu)(1 - e^-θv) / (1 - e^-θ)) / θ, with no tail dependence."""
+
+import math
+
+from scipy import optimize, special
+
+from bayes_eep.copulas.elementary import exp, expm1, log, log_near_one
+from bayes_eep.copulas.families import Term, Terms
+from bayes_eep.copulas.lanes import Constants, Lanes
+from bayes_eep.copulas.scales import UNIFORM
+
+SCALE = UNIFORM
+
+
+def _tau(theta: float) -> float:
+    if theta < 0.2:  # the closed form cancels here
+        return theta / 9 - theta**3 / 900 + theta**5 / 52920 - theta**7 / 2721600
+    return 1 - 4 / theta + 4 * special.spence(math.exp(-theta)) / theta**2
+
+
+def parameter(tau: float) -> float:
+    return optimize.brentq(lambda theta: _tau(theta) - tau, 0, 600, xtol=1e-14)
+
+
+def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
+    theta = constants[0]
+    floor, height = exp(-theta), -expm1(-theta)
+    a, b = exp(-theta * u), exp(-theta * v)
+    part_v, part_u = -a * expm1(-theta * v), -b * expm1(-theta * u)
+    over = 1 / (part_v + (b - floor))
+    h_v, h_u = part_v * over, part_u * over
+    both = a * over * b
+    density = theta * height * both * over
+    sum_by_theta = floor * over - u * h_v - v * h_u
+
+    def conditional(h: Lanes, u: Lanes, v: Lanes) -> Term:
+        return Term(h, theta * h * (h - 1), density, v * both - h * (u + sum_by_theta))
+
+    log_density = Term(
+        log(density),
+        theta * (2 * h_v - 1),
+        theta * (2 * h_u - 1),
+        (1 / theta + floor / height) - u - v - 2 * sum_by_theta,
+    )
+    return Terms(log_density, conditional(h_u, v, u).swapped(), conditional(h_v, u, v))
+
+
+def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+    theta = constants[0]
+    rest = (1 - w) * exp(-theta * u)
+    over = 1 / (w + rest)
+    return log_near_one((w * exp(-theta) + rest) * over, w * expm1(-theta) * over) * (-1 / theta)

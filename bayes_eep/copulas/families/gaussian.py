@@ -1,0 +1,39 @@
+"""Gaussian, on normal scores, where its conditionals are linear."""
+
+import math
+
+from bayes_eep.copulas.elementary import log, sqrt
+from bayes_eep.copulas.families import Term, Terms
+from bayes_eep.copulas.lanes import Constants, Lanes
+from bayes_eep.copulas.scales import NORMAL
+
+SCALE = NORMAL
+
+
+def parameter(tau: float) -> float:
+    return math.sin(math.pi * tau / 2)
+
+
+def residual(rho: Lanes, x: Lanes, y: Lanes) -> Term:
+    """(y - ρx) / sqrt(1 - ρ²)."""
+    stretch = 1 / sqrt(1 - rho * rho)
+    value = (y - rho * x) * stretch
+    return Term(value, -rho * stretch, stretch, (value * (rho * stretch) - x) * stretch)
+
+
+def terms(constants: Constants, x: Lanes, y: Lanes) -> Terms:
+    rho = constants[0]
+    given_x = residual(rho, x, y)
+    r, stretch = given_x.value, given_x.by_v
+    log_density = Term(
+        log(stretch) + 0.5 * (y * y - r * r),
+        -r * given_x.by_u,
+        y - r * stretch,
+        rho * stretch * stretch - r * given_x.by_parameter,
+    )
+    return Terms(log_density, residual(rho, y, x).swapped(), given_x)
+
+
+def invert(constants: Constants, w: Lanes, x: Lanes) -> Lanes:
+    rho = constants[0]
+    return rho * x + sqrt(1 - rho * rho) * w

@@ -1,0 +1,66 @@
+"""Gumbel: C(u, v) = exp(-A), A = (x^θ + y^θ)^(1/θ), x = -log u, y = -log v; dependent in the upper tail."""
+
+from bayes_eep.copulas.elementary import exp, expm1, log, log1p, maximum, minimum
+from bayes_eep.copulas.families import Term, Terms
+from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
+from bayes_eep.copulas.scales import UNIFORM
+
+SCALE = UNIFORM
+
+
+def parameter(tau: float) -> float:
+    return 1 / (1 - tau)
+
+
+def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
+    theta = constants[0]
+    excess, inverse = theta - 1, 1 / theta
+    x, y = -log(u), -log(v)
+    log_ratio = log(minimum(x, y) / maximum(x, y))
+    ratio = exp(theta * log_ratio)
+    growth = log(1 + ratio) * inverse
+    norm = maximum(x, y) * exp(growth)
+    log_x, log_y = where(x > y, 0.0, log_ratio) - growth, where(x > y, log_ratio, 0.0) - growth
+    shifted = norm + excess
+    # Division is the slowest instruction, so one serves four reciprocals.
+    ux, vy, rest = u * x, v * y, (1 + ratio) * shifted
+    over_all = 1 / (ux * vy * rest)
+    over_ux, over_vy, over_rest = over_all * vy * rest, over_all * ux * rest, over_all * ux * vy
+    share, over_shifted = over_rest * shifted, over_rest * (1 + ratio)
+    share_x, share_y = where(x > y, share, share * ratio), where(x > y, share * ratio, share)
+    norm_by_theta = (share_x * log_x + share_y * log_y) * inverse
+
+    def conditional(x: Lanes, log_x: Lanes, share: Lanes, over: Lanes, other_slope: Lanes) -> Term:
+        h = exp(x - norm + excess * log_x)
+        by_own = (shifted * share - x - excess) * over
+        return Term(h, h * by_own, h * shifted * other_slope, h * (log_x - shifted * norm_by_theta))
+
+    factor = shifted + excess + excess * over_shifted
+    log_density = Term(
+        x + y - norm + excess * (log_x + log_y) - log(norm / shifted),
+        (factor * share_x - x - excess) * over_ux,
+        (factor * share_y - y - excess) * over_vy,
+        log_x + log_y + over_shifted - factor * norm_by_theta,
+    )
+    return Terms(
+        log_density,
+        conditional(y, log_y, share_y, over_vy, share_x * over_ux).swapped(),
+        conditional(x, log_x, share_x, over_ux, share_y * over_vy),
+    )
+
+
+def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+    """Solve x (e^t - 1) + (θ - 1) t = -log w for t = log(A / x), by Halley's method from above."""
+    theta = constants[0]
+    excess = theta - 1
+    x, target = -log(u), -log(w)
+
+    def improve(t: Lanes) -> tuple[Lanes, Lanes]:
+        grown = x * expm1(t)
+        miss, bend = grown + excess * t - target, grown + x
+        slope = bend + excess
+        step = miss * slope / (slope * slope - 0.5 * miss * bend)
+        return t - step, abs(step) > 1e-4 * minimum(t, 1.0)
+
+    t = iterate(minimum(target / (x + excess), log1p(target / x)), improve)
+    return exp(-x * exp(t + log(-expm1(-theta * t)) * (1 / theta)))

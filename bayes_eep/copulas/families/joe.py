@@ -1,0 +1,86 @@
+"""Joe: C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ; dependent in the upper tail."""
+
+from scipy import optimize, special
+
+from bayes_eep.copulas.elementary import exp, expm1, log, log1p, maximum, minimum, softplus
+from bayes_eep.copulas.families import Term, Terms
+from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
+from bayes_eep.copulas.scales import UNIFORM
+
+SCALE = UNIFORM
+
+
+def _tau(theta: float) -> float:
+    if abs(theta - 2) < 1e-7:
+        return 1 - special.polygamma(1, 2)
+    return 1 + 2 * (special.digamma(2) - special.digamma(2 / theta + 1)) / (2 - theta)
+
+
+def parameter(tau: float) -> float:
+    return optimize.brentq(lambda theta: _tau(theta) - tau, 1, 1000, xtol=1e-14)
+
+
+def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
+    theta = constants[0]
+    excess, inverse = theta - 1, 1 / theta
+    x, y = log1p(-u), log1p(-v)
+    not_a, not_b = -expm1(theta * x), -expm1(theta * y)
+    # The sum is taken relative to its larger power, which can underflow.
+    ratio = exp(-theta * abs(x - y))
+    relative = 1 + ratio * minimum(not_a, not_b)
+    nearer, log_relative, share = maximum(x, y), log(relative), 1 / relative
+    log_sum = theta * nearer + log_relative
+    pull_a = where(x > y, share, share * ratio) * not_b
+    pull_b = where(x > y, share * ratio, share) * not_a
+    sum_by_theta = pull_a * x + pull_b * y
+    power_by_theta = (inverse - 1) * sum_by_theta - log_sum * (inverse * inverse)
+    over_u, over_v = 1 / (1 - u), 1 / (1 - v)
+
+    def conditional(
+        x: Lanes, y: Lanes, not_b: Lanes, pulls: tuple[Lanes, ...], overs: tuple[Lanes, ...]
+    ) -> Term:
+        power = exp((inverse - 1) * log_relative + excess * (x - nearer))
+        h, rest = power * not_b, power * (1 - not_b)
+        return Term(
+            h,
+            h * excess * (pulls[0] - 1) * overs[0],
+            (h * excess * pulls[1] + theta * rest) * overs[1],
+            h * (x + power_by_theta) - rest * y,
+        )
+
+    total = 1 - not_a * not_b
+    over_shifted = 1 / (excess + total)
+    bend = total * over_shifted - 1
+    factor = theta * bend - excess
+    log_density = Term(
+        (inverse - 2) * log_sum + excess * (x + y) + log(excess + total),
+        -(excess + factor * pull_a) * over_u,
+        -(excess + factor * pull_b) * over_v,
+        x + y + over_shifted + power_by_theta + bend * sum_by_theta,
+    )
+    return Terms(
+        log_density,
+        conditional(y, x, not_a, (pull_b, pull_a), (over_v, over_u)).swapped(),
+        conditional(x, y, not_b, (pull_a, pull_b), (over_u, over_v)),
+    )
+
+
+def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+    """Solve k softplus(t - log a) + (1 - k) softplus(t) = -log w for t = logit b, where k = 1 - 1/θ."""
+    theta = constants[0]
+    inverse = 1 / theta
+    k = 1 - inverse
+    log_a, target = theta * log1p(-u), -log(w)
+
+    def improve(t: Lanes) -> tuple[Lanes, Lanes]:
+        (first, p), (second, q) = softplus(t - log_a), softplus(t)
+        miss, slope = k * first + inverse * second - target, k * p + inverse * q
+        bend = k * p * (1 - p) + inverse * q * (1 - q)
+        step = miss * slope / maximum(slope * slope - 0.5 * miss * bend, 0.25 * slope * slope)
+        return t - step, abs(step) > 1e-4
+
+    # Each of these bounds the root from above: the two sum's parts alone, and its asymptote.
+    alone = target / k
+    start = minimum(log(expm1(target)), log_a + alone + log(-expm1(-alone)))
+    t = iterate(minimum(start, target + k * log_a), improve)
+    return -expm1(softplus(-t)[0] * -inverse)

@@ -1,0 +1,123 @@
+"""Student t, on normal scores; dependent in both tails.
+
+With x a t variate over the root of its degrees of freedom, and z its normal score, L = log(1 + x²) and z²
+are smooth functions of each other. Fitted curves of the two replace the t distribution and quantile functions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas.elementary import (
+    CURVE_LENGTH,
+    curve,
+    exp,
+    expm1,
+    fit_curve,
+    log,
+    log1p,
+    minimum,
+    sqrt,
+    with_sign,
+)
+from bayes_eep.copulas.families import Term, Terms, gaussian
+from bayes_eep.copulas.lanes import Constants, Lanes
+from bayes_eep.copulas.scales import NORMAL
+
+SCALE = NORMAL
+parameter = gaussian.parameter
+
+_FIRST = 3  # after the parameter and the two reflections
+_LAW_LENGTH = 3 + 2 * CURVE_LENGTH
+_LARGEST_SQUARE = 6.4**2
+
+
+def _law_constants(df: float) -> list[float]:
+    def log_spread(square: Array) -> Array:
+        return -np.log(special.betaincinv(df / 2, 0.5, special.erfc(np.sqrt(square / 2))))
+
+    def squared_score(spread: Array) -> Array:
+        return 2 * special.erfcinv(special.betainc(df / 2, 0.5, np.exp(-spread))) ** 2
+
+    largest = float(log_spread(np.array(_LARGEST_SQUARE)))
+    return [
+        (df + 1) / 2,
+        special.betaln(df / 2, 0.5) - 0.5 * math.log(2 * math.pi),
+        largest,
+        *fit_curve(lambda square: log_spread(square) / square, _LARGEST_SQUARE, 14.0),
+        *fit_curve(lambda spread: squared_score(spread) / spread, largest, largest / 3),
+    ]
+
+
+def shape_constants(df: float) -> list[float]:
+    """What follows the first constants: the law of a margin, then that of one argument given the other."""
+    return _law_constants(df) + _law_constants(df + 1)
+
+
+class _Point(NamedTuple):
+    x: Lanes
+    score: Lanes
+    spread: Lanes  # log(1 + x²)
+    log_slope: Lanes  # log(dx / d score)
+
+
+class _Law:
+    def __init__(self, constants: Constants, conditional: bool) -> None:
+        numbers = [constants[_FIRST + conditional * _LAW_LENGTH + i] for i in range(_LAW_LENGTH)]
+        self.power, self._offset, self._largest = numbers[:3]
+        self._to_spread, self._to_square = numbers[3 : 3 + CURVE_LENGTH], numbers[3 + CURVE_LENGTH :]
+        self.log_constant = -self._offset
+
+    def at_score(self, score: Lanes) -> _Point:
+        square = score * score
+        spread = square * curve(square, self._to_spread)
+        x = with_sign(sqrt(expm1(spread)), score)
+        return _Point(x, score, spread, self._offset + self.power * spread - 0.5 * square)
+
+    def at_variate(self, x: Lanes) -> _Point:
+        spread = log1p(x * x)
+        capped = minimum(spread, self._largest)
+        square = capped * curve(capped, self._to_square)
+        return _Point(
+            x, with_sign(sqrt(square), x), spread, self._offset + self.power * capped - 0.5 * square
+        )
+
+
+def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
+    rho = constants[0]
+    margin, given = _Law(constants, False), _Law(constants, True)
+    first, second = margin.at_score(u), margin.at_score(v)
+
+    def standardised(first: _Point, second: _Point) -> tuple[_Point, Term, Lanes]:
+        shrink = 1 / sqrt(1 + first.x * first.x)
+        r = gaussian.residual(rho, first.x, second.x)
+        value, lean = r.value * shrink, first.x * shrink * shrink
+        by_u = (r.by_u * shrink - value * lean) * exp(first.log_slope)
+        by_v = r.by_v * shrink * exp(second.log_slope)
+        return given.at_variate(value), Term(value, by_u, by_v, r.by_parameter * shrink), lean
+
+    def conditional(point: _Point, r: Term) -> Term:
+        slope = exp(-point.log_slope)
+        return Term(point.score, slope * r.by_u, slope * r.by_v, slope * r.by_parameter)
+
+    point, r, lean = standardised(first, second)
+    other_point, other_r, other_lean = standardised(second, first)
+    pull = -2 * given.power * r.value / (1 + r.value * r.value)
+    constant = given.log_constant - margin.log_constant - 0.5 * log(1 - rho * rho)
+    log_density = Term(
+        constant - given.power * point.spread - 0.5 * first.spread + margin.power * second.spread,
+        pull * r.by_u - lean * exp(first.log_slope),
+        pull * r.by_v + 2 * margin.power * other_lean * exp(second.log_slope),
+        pull * r.by_parameter + rho / (1 - rho * rho),
+    )
+    return Terms(log_density, conditional(other_point, other_r).swapped(), conditional(point, r))
+
+
+def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+    rho = constants[0]
+    margin = _Law(constants, False)
+    x, r = margin.at_score(u).x, _Law(constants, True).at_score(w).x
+    return margin.at_variate(rho * x + r * sqrt((1 + x * x) * (1 - rho * rho))).score

@@ -1,0 +1,97 @@
+"""The vector loops that kernels call. Rotation and clipping happen here, once for all families."""
+
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayes_eep.copulas import scales
+from bayes_eep.copulas.families import Terms, clayton, frank, gaussian, gumbel, joe, student
+from bayes_eep.copulas.lanes import Constants, Lanes, vector_loop, where
+
+FAMILIES = {
+    "gaussian": gaussian,
+    "student": student,
+    "frank": frank,
+    "clayton": clayton,
+    "gumbel": gumbel,
+    "joe": joe,
+}
+SCALE_OF = np.array([family.SCALE for family in FAMILIES.values()])
+INDEPENDENT = -1
+PARAMETER, SIGN_U, SIGN_V = 0, 1, 2  # the first constants; a sign of -1 reflects that argument
+
+
+def _reflect(family: ModuleType, x: Lanes, sign: Lanes) -> Lanes:
+    return sign * x if family.SCALE == scales.NORMAL else sign * x + (0.5 - 0.5 * sign)
+
+
+def _enter(family: ModuleType, x: Lanes, sign: Lanes) -> Lanes:
+    return _reflect(family, scales.clip(x, family.SCALE), sign)
+
+
+def _unrotated(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> Terms:
+    return family.terms(constants, _enter(family, u, constants[SIGN_U]), _enter(family, v, constants[SIGN_V]))
+
+
+def _values(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+    terms = _unrotated(family, constants, u, v)
+    return [
+        terms.log_density.value,
+        _reflect(family, terms.u_given_v.value, constants[SIGN_U]),
+        _reflect(family, terms.v_given_u.value, constants[SIGN_V]),
+    ]
+
+
+def _log_density(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+    return _values(family, constants, u, v)[:1]
+
+
+def _derivatives(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+    """The three values, then the unrotated derivatives of each, which `_pull_back` takes."""
+    partials = [partial for term in _unrotated(family, constants, u, v) for partial in term[1:]]
+    return _values(family, constants, u, v) + partials
+
+
+def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *rest: Lanes) -> list[Lanes]:
+    """From the adjoints of the three values to those of u, v and the parameter."""
+    (weight, of_u, of_v), partials = rest[:3], rest[3:]
+    of_u, of_v = of_u * constants[SIGN_U], of_v * constants[SIGN_V]
+    by_u, by_v, by_parameter = (
+        weight * partials[i] + of_u * partials[3 + i] + of_v * partials[6 + i] for i in range(3)
+    )
+    return [
+        where(scales.unclipped(u, family.SCALE), by_u * constants[SIGN_U], 0.0),
+        where(scales.unclipped(v, family.SCALE), by_v * constants[SIGN_V], 0.0),
+        by_parameter,
+    ]
+
+
+def _inverse(family: ModuleType, constants: Constants, w: Lanes, u: Lanes) -> list[Lanes]:
+    """The v with F(v | u) = w, and F(u | v) there."""
+    sign_u, sign_v = constants[SIGN_U], constants[SIGN_V]
+    u = _enter(family, u, sign_u)
+    v = scales.clip(family.invert(constants, _enter(family, w, sign_v), u), family.SCALE)
+    u_given_v = family.terms(constants, u, v).u_given_v.value
+    return [_reflect(family, v, sign_v), _reflect(family, u_given_v, sign_u)]
+
+
+def _by_family(formula: Callable[..., list[Lanes]]) -> Any:
+    return vector_loop(*(partial(formula, family) for family in FAMILIES.values()))
+
+
+values = _by_family(_values)
+log_density = _by_family(_log_density)
+derivatives = _by_family(_derivatives)
+pull_back = _by_family(_pull_back)
+inverse = _by_family(_inverse)
+
+# These two are chosen by the scale to convert to.
+convert_with_slope = vector_loop(scales.to_uniform, scales.to_normal)
+convert = vector_loop(lambda c, x: scales.to_uniform(c, x)[:1], lambda c, x: scales.to_normal(c, x)[:1])
+
+copy = vector_loop(lambda _, x: [x])
+add = vector_loop(lambda _, x, y: [x + y])
+add_product = vector_loop(lambda _, x, y, z: [x + y * z])

@@ -1,0 +1,120 @@
+"""The joint log-likelihood of a stationary vine, with its derivatives."""
+
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas.lanes import WIDTH
+from bayes_eep.copulas.loops import SCALE_OF
+from bayes_eep.copulas.pair import PairSample
+from bayes_eep.copulas.scales import NORMAL, SMALLEST_UNIFORM
+from bayes_eep.copulas.variants import pairs
+from bayes_eep.vine.likelihood_kernel import make_plan, sweep, work_size
+from bayes_eep.vine.structure import Structure
+
+_CAPTURE_BYTES = 100e6
+_buffers = threading.local()
+
+
+def _work(size: int) -> Array:
+    """Reused, because fresh pages cost as much as a short series does."""
+    if len(getattr(_buffers, "work", ())) < size:
+        raw = np.zeros(size + 8)
+        _buffers.work = raw[-raw.ctypes.data // 8 % 8 :][:size]
+    return _buffers.work
+
+
+class Details(NamedTuple):
+    value: float
+    gradient: Array
+    by_row: Array  # (row, variable): the derivative in the uniform data
+    scores: Array  # (chunk, edge)
+    log_scores: Array  # (chunk,)
+
+
+class Likelihood:
+    """For uniform data (row, variable) with NaN for missing. Only fully observed placements count."""
+
+    def __init__(self, structure: Structure, uniforms: Array) -> None:
+        self.structure = structure
+        self.rows, order = len(uniforms), structure.order
+        self._tile = WIDTH * max(4, -(-20 * order // WIDTH))
+        self._stride = self._tile + 8 * -(-order // 8)
+        self._inner = slice(order, order + self.rows)
+        self._data = np.full((structure.dimension, order + self.rows + self._tile), 0.5)
+        self._counted = np.zeros((len(structure.edges), self._data.shape[1]), dtype=np.uint8)
+        self._counted[:, self._inner] = structure.placements(~np.isnan(uniforms))
+        self.counts = self._counted.sum(axis=1, dtype=np.int64)
+        self.replace_data(uniforms)
+
+    def replace_data(self, uniforms: Array) -> None:
+        """New values, with the same ones missing."""
+        self._data[:, self._inner] = np.where(np.isnan(uniforms), 0.5, uniforms).T
+
+    def value(self, variant: Array, tau: Array) -> float:
+        return self._sweep(variant, tau, reverse=False)[0]
+
+    def with_gradient(self, variant: Array, tau: Array) -> tuple[float, Array]:
+        """The gradient is in tau, and zero for independence edges."""
+        return self._sweep(variant, tau)
+
+    def details(self, variant: Array, tau: Array, chunks: int = 0) -> Details:
+        """Also the derivative in the data, and sums over `chunks` stretches of ceil(rows / chunks) rows."""
+        by_row, by_chunk = np.zeros_like(self._data), np.zeros((len(tau) + 1, chunks))
+        value, gradient = self._sweep(variant, tau, by_row=by_row, by_chunk=by_chunk)
+        scores = by_chunk[:-1].T * pairs(variant, tau).slope
+        return Details(value, gradient, by_row[:, self._inner].T, scores, by_chunk[-1])
+
+    def edge_samples(self, variant: Array, tau: Array, edges: Array) -> Iterator[tuple[int, PairSample]]:
+        """Each edge's arguments, with the pull of the later trees on its results."""
+        batch = max(1, int(_CAPTURE_BYTES / (48 * self._data.shape[1])))
+        for first in range(0, len(edges), batch):
+            chosen = edges[first : first + batch]
+            capture_at = np.full(len(tau), -1)
+            capture_at[chosen] = np.arange(len(chosen))
+            # Independence edges are skipped by the kernel, so the weakest Gaussian stands in for them.
+            absent = (capture_at >= 0) & (tau == 0)
+            standing = np.where(absent, 0, variant), np.where(absent, 1e-9, tau)
+            captured = np.zeros((len(chosen), 2, 3, self._data.shape[1]))
+            self._sweep(*standing, captured=captured, capture_at=capture_at)
+            scales = SCALE_OF[pairs(*standing).family]
+            for e, series in zip(chosen, captured, strict=True):
+                arguments, results, pulls = series[..., self._counted[e] > 0].swapaxes(0, 1)
+                if scales[e] == NORMAL:
+                    arguments = special.ndtr(arguments)
+                else:
+                    scores = special.ndtri(results.clip(SMALLEST_UNIFORM, 1 - SMALLEST_UNIFORM))
+                    pulls = pulls * np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
+                yield int(e), PairSample(arguments[0], arguments[1], pulls)
+
+    def _sweep(
+        self, variant: Array, tau: Array, reverse: bool = True, **outputs: Array
+    ) -> tuple[float, Array]:
+        structure = self.structure
+        family, constants, slope = pairs(variant, tau)
+        plan, values = make_plan(structure.wiring, family, structure.dimension, self._tile, self._stride)
+        gradient = np.zeros(len(family) if reverse else 0)
+        value = sweep(
+            plan,
+            (structure.order, self._tile, self._stride, values),
+            family,
+            constants,
+            self._data,
+            self._counted,
+            _work(work_size(structure.dimension, len(family), self._stride)),
+            gradient,
+            *(_NO_OUTPUTS | outputs).values(),
+        )
+        return value, gradient * slope if reverse else gradient
+
+
+_NO_OUTPUTS: dict[str, Array] = {
+    "by_row": np.zeros((0, 0)),
+    "by_chunk": np.zeros((0, 0)),
+    "captured": np.zeros((0, 0, 0, 0)),
+    "capture_at": np.zeros(0, dtype=np.int64),
+}

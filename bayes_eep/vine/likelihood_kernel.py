@@ -1,0 +1,158 @@
+"""The compiled forward and reverse pass of a stationary vine's log-likelihood.
+
+Time is cut into tiles that fit the cache. Each tile starts `order` rows early, so tiles are independent.
+All rows live in one flat work array: values, then their adjoints, then what the reverse pass needs.
+"""
+
+import numpy as np
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas import loops
+from bayes_eep.copulas.compiler import inner_kernel, kernel
+from bayes_eep.copulas.scales import UNIFORM
+
+# Columns of a plan. The first four come in pairs, one for each argument of the edge.
+_READ, _FRESH, _ORIGIN, _SLOPE, _OUTPUT, _PARTIALS, _EDGE = 0, 2, 4, 6, 8, 9, 10
+_SCRATCH_ROWS = 5
+
+
+def work_size(dimension: int, edges: int, stride: int) -> int:
+    return (2 * (dimension + 4 * edges) + 11 * edges + _SCRATCH_ROWS + 1) * stride
+
+
+@kernel
+def make_plan(wiring: Array, family: Array, dimension: int, tile: int, stride: int) -> tuple[Array, int]:
+    """Work offsets for the dependent edges, and the size of all values. Independence edges cost nothing."""
+    slots = dimension + 2 * len(wiring)
+    source, delay = np.arange(slots), np.zeros(slots, np.int64)
+    offset = np.full((slots, 2), -1)
+    for j in range(dimension):
+        offset[j, UNIFORM] = (j + 1) * stride - tile
+    plan = np.full((len(wiring), _EDGE + 1), -1)
+    free, kept, steps = (dimension + 1) * stride - tile, 0, 0
+    for e in range(len(wiring)):
+        for side in range(2):
+            slot, output = source[wiring[e, side, 0]], dimension + 2 * e + side
+            shift = wiring[e, side, 1] + delay[wiring[e, side, 0]]
+            if family[e] == loops.INDEPENDENT:
+                source[output], delay[output] = slot, shift
+                continue
+            scale = loops.SCALE_OF[family[e]]
+            if offset[slot, scale] < 0:
+                offset[slot, scale] = plan[steps, _FRESH + side] = free
+                plan[steps, _ORIGIN + side], plan[steps, _SLOPE + side] = offset[slot, 1 - scale], kept
+                free, kept = free + stride, kept + tile
+            plan[steps, _READ + side] = offset[slot, scale] - shift
+        if family[e] != loops.INDEPENDENT:
+            for side in range(2):
+                offset[dimension + 2 * e + side, loops.SCALE_OF[family[e]]] = free + side * stride
+            plan[steps, _OUTPUT], plan[steps, _PARTIALS], plan[steps, _EDGE] = free, kept, e
+            free, kept, steps = free + 2 * stride, kept + 9 * tile, steps + 1
+    return plan[:steps], free - (stride - tile)
+
+
+@inner_kernel
+def sweep(
+    plan: Array,
+    sizes: tuple[int, int, int, int],
+    family: Array,
+    constants: Array,
+    data: Array,
+    counted: Array,
+    work: Array,
+    gradient: Array,
+    by_row: Array,
+    by_chunk: Array,
+    captured: Array,
+    capture_at: Array,
+) -> float:
+    """The log-likelihood. The outputs from `gradient` on are filled where they are not empty.
+
+    `data` and `counted` are padded by `order` rows in front. `by_row` gets the derivative in the data,
+    `by_chunk` each edge's score and the log-likelihood by stretch of time, and `captured` the arguments,
+    results and adjoints of the edges with a place in `capture_at`.
+    """
+    order, tile, stride, adjoints = sizes
+    store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
+    density, weight = 2 * adjoints, 2 * adjoints + tile
+    pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
+    densities, weights, scores = work[density:weight], work[weight : pulled[0]], work[pulled[2] : store]
+    rows = data.shape[1] - tile - order
+    chunk = -(-rows // max(by_chunk.shape[1], 1))
+    total = 0.0
+    for start in range(0, rows, tile - order):
+        for j in range(len(data)):
+            target, origin = work[(j + 1) * stride - tile :], data[j, start:]
+            for i in range(tile):
+                target[i] = origin[i]
+        for step in plan:
+            e, out, at = step[_EDGE], step[_OUTPUT], store + step[_PARTIALS]
+            for side in range(2):
+                if step[_FRESH + side] >= 0:
+                    converted = (step[_FRESH + side], store + step[_SLOPE + side])
+                    scale, reads = loops.SCALE_OF[family[e]], (step[_ORIGIN + side],)
+                    if reverse:
+                        loops.convert_with_slope(scale, work, work, reads, converted, tile)
+                    else:
+                        loops.convert(scale, work, work, reads, converted[:1], tile)
+            arguments, results = (step[_READ], step[_READ + 1]), (density, out, out + stride)
+            if reverse:
+                loops.derivatives(family[e], constants[e], work, arguments, results + _nine(at, tile), tile)
+            else:
+                loops.values(family[e], constants[e], work, arguments, results, tile)
+            flags, own = counted[e, start + order :], densities[order:]
+            for i in range(tile - order):
+                total += own[i] * flags[i]
+            if by_chunk.size:
+                _add_by_chunk(by_chunk[-1], densities, counted[e, start:], order, start - order, chunk)
+        if not reverse:
+            continue
+        zeroed = work[adjoints : 2 * adjoints]
+        for i in range(adjoints):
+            zeroed[i] = 0.0
+        for step in plan[::-1]:
+            e, out = step[_EDGE], adjoints + step[_OUTPUT]
+            flags = counted[e, start:]
+            for i in range(tile):
+                weights[i] = flags[i] * (i >= order)
+            upstream = (step[_READ], step[_READ + 1], weight, out, out + stride)
+            partials = _nine(store + step[_PARTIALS], tile)
+            loops.pull_back(family[e], constants[e], work, upstream + partials, pulled, tile)
+            score = 0.0
+            for i in range(tile):
+                score += scores[i]
+            gradient[e] += score
+            for side in range(2):
+                adjoint = adjoints + step[_READ + side]
+                loops.add(0, work, work, (adjoint, pulled[side]), (adjoint,), tile)
+            for side in range(2):
+                if step[_FRESH + side] >= 0:
+                    adjoint = adjoints + step[_ORIGIN + side]
+                    factors = (adjoint, adjoints + step[_FRESH + side], store + step[_SLOPE + side])
+                    loops.add_product(0, work, work, factors, (adjoint,), tile)
+            if by_chunk.size:
+                _add_by_chunk(by_chunk[e], scores, counted[e, start:], 0, start - order, chunk)
+            if captured.size and capture_at[e] >= 0:
+                for side in range(2):
+                    series = captured[capture_at[e], side]
+                    for i in range(tile):
+                        if i >= order:
+                            series[0, start + i] = work[step[_READ + side] + i]
+                            series[1, start + i] = work[step[_OUTPUT] + side * stride + i]
+                        series[2, start + i] += work[out + side * stride + i]
+        for j in range(len(by_row)):
+            for i in range(tile):
+                by_row[j, start + i] += work[adjoints + (j + 1) * stride - tile + i]
+    return total
+
+
+@inner_kernel
+def _nine(at: int, n: int) -> tuple[int, ...]:
+    return at, at + n, at + 2 * n, at + 3 * n, at + 4 * n, at + 5 * n, at + 6 * n, at + 7 * n, at + 8 * n
+
+
+@inner_kernel
+def _add_by_chunk(totals: Array, values: Array, flags: Array, first: int, start: int, chunk: int) -> None:
+    for i in range(first, len(values)):
+        if flags[i]:
+            totals[(start + i) // chunk] += values[i]

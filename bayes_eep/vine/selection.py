@@ -1,0 +1,154 @@
+"""Choosing a stationary vine from the data, and fitting it edge by edge."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pyvinecopulib.utils import wdm
+from scipy import special
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas.fitting import find_peaks
+from bayes_eep.copulas.pair import PairSample
+from bayes_eep.copulas.variants import VARIANTS
+from bayes_eep.vine.structure import CrossEdge, Structure, Vine
+
+FEWEST_PLACEMENTS = 10  # an edge with fewer starts as independence
+_IS_STUDENT = np.array([variant.df is not None for variant in VARIANTS])
+
+
+class PairFit(NamedTuple):
+    variant: int
+    tau: float
+    gain: float
+    conditionals: Array  # (2, row): each argument given the other
+
+
+def fit_pair(u: Array, v: Array, variants: tuple[int, ...], penalty: float) -> PairFit:
+    """The best copula if it gains more than `penalty` in log-likelihood, and else independence."""
+    both = ~np.isnan(u + v)
+    conditionals = np.where(both, [u, v], np.nan)
+    if both.sum() < FEWEST_PLACEMENTS:
+        return PairFit(variants[0], 0.0, 0.0, conditionals)
+    sample = PairSample(u[both], v[both])
+    peaks = find_peaks(sample, variants)
+    best = np.argmax(peaks.gain - _IS_STUDENT[peaks.variant])
+    variant, tau = int(peaks.variant[best]), float(peaks.tau[best] * (peaks.gain[best] > penalty))
+    values = sample.evaluate(variant, tau)
+    conditionals[:, both] = values[1:]
+    return PairFit(variant, tau, float(values[0].sum()), conditionals)
+
+
+def _strength(u: Array, v: Array) -> float:
+    both = ~np.isnan(u + v)
+    return abs(wdm(u[both], v[both], "tau")) if both.sum() >= FEWEST_PLACEMENTS else 0.0
+
+
+def _select_cross_section(uniforms: Array, variants: tuple[int, ...]) -> tuple[CrossEdge, ...]:
+    """Dissmann's algorithm: each tree is the maximum spanning tree in |tau|, on the rows that a pair has."""
+    # Each node maps its conditioned variables to their laws given the rest of its variables.
+    nodes = {frozenset([j]): {j: column} for j, column in enumerate(uniforms.T)}
+    edges: list[CrossEdge] = []
+    while len(nodes) > 1:
+        unions = list(nodes)
+        distance = np.zeros((len(unions), len(unions)))
+        for (i, left), (j, right) in combinations(enumerate(unions), 2):
+            if len(left - right) == 1:
+                (a,), (b,) = left - right, right - left
+                if a in nodes[left] and b in nodes[right]:
+                    distance[i, j] = 2 - _strength(nodes[left][a], nodes[right][b])
+        joined = {}
+        for i, j in zip(*minimum_spanning_tree(distance).nonzero(), strict=True):
+            left, right = unions[i], unions[j]
+            (a,), (b,) = left - right, right - left
+            fitted = fit_pair(nodes[left][a], nodes[right][b], variants, penalty=1.0)
+            joined[left | right] = dict(zip((a, b), fitted.conditionals, strict=True))
+            edges.append((a, b, tuple(sorted(left & right))))
+        nodes = joined
+    return tuple(edges)
+
+
+def _extend(
+    start: int, partner: int, offset: int, unions: set[frozenset[int]], correlation: Array
+) -> tuple[int, ...]:
+    """Grow a compatible ordering by the strongest partial correlation with `partner` across the step."""
+    ordering, dimension = [start], len(correlation) // 2
+
+    def partial(variable: int) -> float:
+        chosen = [partner, offset + variable, *(offset + earlier for earlier in ordering)]
+        precision = np.linalg.pinv(correlation[np.ix_(chosen, chosen)])
+        return abs(precision[0, 1]) / np.sqrt(abs(precision[0, 0] * precision[1, 1]))
+
+    while len(ordering) < dimension:
+        allowed = [j for j in range(dimension) if j not in ordering and frozenset([*ordering, j]) in unions]
+        ordering.append(max(allowed, key=partial))
+    return tuple(ordering)
+
+
+def select_structure(uniforms: Array, order: int, variants: tuple[int, ...]) -> Structure:
+    """The cross-section, then the strongest pair across one step, then the orderings that start from it."""
+    dimension = uniforms.shape[1]
+    cross_section = _select_cross_section(uniforms, variants)
+    unions = {frozenset((a, b, *given)) for a, b, given in cross_section}
+    stacked = pd.DataFrame(np.hstack([uniforms[:-1], uniforms[1:]]))
+    spearman = stacked.corr(min_periods=FEWEST_PLACEMENTS).fillna(0).to_numpy()
+    across = np.abs(spearman[:dimension, dimension:])
+    leaving, entering = (int(i) for i in np.unravel_index(np.argmax(across), across.shape))
+    correlation = special.ndtri(stacked).corr(min_periods=FEWEST_PLACEMENTS).fillna(0).to_numpy()
+    out_order = _extend(leaving, dimension + entering, 0, unions, correlation)
+    in_order = _extend(entering, leaving, dimension, unions, correlation)
+    return Structure(cross_section, out_order, in_order, order)
+
+
+class Stepwise(NamedTuple):
+    vine: Vine
+    gains: Array  # each edge's log-likelihood
+
+    def up_to(self, order: int) -> "Stepwise":
+        """Lower orders come for free: their edges are fitted first."""
+        structure = replace(self.vine.structure, order=order)
+        kept = slice(len(structure.edges))
+        return Stepwise(Vine(structure, self.vine.variant[kept], self.vine.tau[kept]), self.gains[kept])
+
+
+def fit_stepwise(
+    structure: Structure, uniforms: Array, variants: tuple[int, ...], penalty: Array | float
+) -> Stepwise:
+    """`penalty`, by edge, is the log-likelihood that dependence must gain: 1 is AIC."""
+    slots = dict(enumerate(uniforms.T))
+    last_use = {slot: e for e, sides in enumerate(structure.wiring) for slot, _ in sides}
+    fits = []
+    for e, (sides, needed) in enumerate(
+        zip(structure.wiring, np.broadcast_to(penalty, structure.trees.shape), strict=True)
+    ):
+        u, v = (
+            np.concatenate([np.full(lag, np.nan), slots[slot][: len(uniforms) - lag]]) for slot, lag in sides
+        )
+        *fitted, conditionals = fit_pair(u, v, variants, needed)
+        fits.append(fitted)
+        slots |= dict(enumerate(conditionals, start=structure.dimension + 2 * e))  # type: ignore[arg-type]
+        slots = {slot: values for slot, values in slots.items() if last_use.get(slot, -1) > e}
+    variant, tau, gains = np.array(fits).T
+    return Stepwise(Vine(structure, variant.astype(np.int64), tau), gains)
+
+
+def mbicv_penalty(trees: Array, rows: int, psi0: float) -> Array:
+    """The log-likelihood that a one-parameter edge must gain to lower mBICV."""
+    return 0.5 * np.log(rows) - trees * np.log(psi0) + np.log1p(-(psi0**trees))
+
+
+def information_criteria(fit: Stepwise, rows: int, psi0: float) -> dict[str, float]:
+    dependent, trees = fit.vine.tau != 0, fit.vine.structure.trees
+    parameters = int(dependent.sum() + _IS_STUDENT[fit.vine.variant[dependent]].sum())
+    log_prior = np.where(dependent, trees * np.log(psi0), np.log1p(-(psi0**trees))).sum()
+    deviance = -2 * float(fit.gains.sum())
+    return {
+        "loglik": -deviance / 2,
+        "parameters": parameters,
+        "AIC": deviance + 2 * parameters,
+        "BIC": deviance + parameters * np.log(rows),
+        "mBICV": deviance + parameters * np.log(rows) - 2 * log_prior,
+    }

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from bayes_eep.copulas.loops import FAMILIES, PARAMETER
+from bayes_eep.copulas.pair import PairSample
+from bayes_eep.copulas.variants import TAU_MAX, VARIANTS, pairs, variant_codes
+from bayes_eep.errors import InputError
+from tests.reference import bicop
+
+every_variant = pytest.mark.parametrize("code", range(len(VARIANTS)), ids=[v.name for v in VARIANTS])
+TAILS = np.array([1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.3])
+EXTREMES = np.concatenate([TAILS, [0.5], 1 - TAILS])
+GRID = [axis.ravel() for axis in np.meshgrid(EXTREMES, EXTREMES)]
+
+
+@every_variant
+@pytest.mark.parametrize("tau", [-0.7, -0.2, 0.003, 0.35, 0.8])
+def test_values_match_pyvinecopulib(code, tau):
+    reference = bicop(code, tau)
+    u = reference.sample(300, seeds=[1])
+    log_density, u_given_v, v_given_u = PairSample(*u.T).evaluate(code, tau)
+    assert reference.tau == pytest.approx(tau, abs=1e-6)
+    np.testing.assert_allclose(log_density, np.log(reference.pdf(u)), atol=1e-7)
+    np.testing.assert_allclose(u_given_v, reference.hfunc2(u), atol=1e-8)
+    np.testing.assert_allclose(v_given_u, reference.hfunc1(u), atol=1e-8)
+    assert PairSample(*u.T).log_likelihood([code], [tau])[0] == pytest.approx(log_density.sum())
+
+
+@every_variant
+@pytest.mark.parametrize("tau", [-0.95, -0.5, -1e-4, 0.01, 0.5, 0.95])
+def test_inverses_round_trip_into_the_far_tails(code, tau):
+    u, w = GRID
+    v = PairSample(u, w).invert(code, tau)
+    inside = (v > 1.01e-10) & (v < 1 - 1.01e-10)
+    log_density, _, back = PairSample(u, v).evaluate(code, tau)
+    # One rounding of v moves F(v | u) by the density times that much.
+    allowed = 1e-7 * np.minimum(w, 1 - w) + 1e-14 * (1 + np.exp(log_density)) / min(abs(tau) * 10, 1)
+    assert inside.mean() > 0.75  # the others have their exact answer beyond the clipping
+    assert np.all(np.abs(back - w)[inside] <= allowed[inside])
+
+
+@given(st.integers(0, len(VARIANTS) - 1), st.floats(-TAU_MAX, TAU_MAX))
+def test_values_are_finite_and_conditionals_are_probabilities(code, tau):
+    values = PairSample(*GRID).evaluate(code, tau)
+    assert np.isfinite(values).all()
+    assert np.all((values[1:] >= -1e-9) & (values[1:] <= 1 + 1e-9))
+
+
+@every_variant
+def test_parameter_and_its_slope_follow_tau(code):
+    tau = np.linspace(0.001, TAU_MAX, 25)
+    exact = np.vectorize(FAMILIES[VARIANTS[code].family].parameter)
+    found = pairs(np.full(25, code), tau)
+    np.testing.assert_allclose(found.constants[:, PARAMETER], exact(tau), rtol=1e-8)
+    np.testing.assert_allclose(found.slope, (exact(tau + 1e-6) - exact(tau - 1e-6)) / 2e-6, rtol=1e-5)
+
+
+def test_normal_scores_match_scipy():
+    u = special.expit(np.linspace(-23, 23, 999))
+    np.testing.assert_allclose(PairSample(u, u).scores[0], special.ndtri(u), atol=1e-10)
+
+
+def test_family_names_expand_to_variants():
+    assert [VARIANTS[c].name for c in variant_codes(("gumbel", "joe0"))] == ["gumbel", "gumbel180", "joe"]
+    with pytest.raises(InputError, match="Did you mean 'gumbel'"):
+        variant_codes(("gumble",))

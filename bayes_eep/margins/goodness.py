@@ -2,7 +2,7 @@
 
 Under the null, either statistic tends to a weighted sum of chi-squares. The weights are the eigenvalues of
 the covariance kernel of the empirical process with estimated parameters, and depend on the shape alone. They
-are found by quadrature, and the sum's tail by a saddlepoint approximation.
+are found by quadrature, and the sum's tail by inverting its moment generating function.
 
 The null takes the excesses as independent. Clustered excesses are rejected more often than the level says.
 Below shape -0.5 the estimator is not asymptotically normal, and the null of shape -0.5 stands in.
@@ -12,8 +12,6 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from bayes_eep.arrays import Array
 from bayes_eep.margins import gpd
@@ -36,20 +34,11 @@ def statistics(excess: Array, shape: float, scale: float) -> dict[Test, float]:
 
 
 def p_value(test: Test, statistic: float, shape: float) -> float:
-    """The null's chance of a larger statistic, at the fitted shape."""
-    weights = _null_weights(test, round(max(shape, LEAST_REGULAR_SHAPE), 2))
-    pole = 0.5 / weights.max()
-    saddle = brentq(
-        lambda s: np.sum(weights / (1 - 2 * s * weights)) - statistic,
-        -weights.size / statistic,
-        pole * (1 - 1e-14),
-    )
-    if abs(saddle) < 1e-4 * pole:  # the formula is 0 / 0 at the mean
-        saddle = 1e-4 * pole
-    tilted = weights / (1 - 2 * saddle * weights)
-    root = np.sign(saddle) * np.sqrt(2 * saddle * tilted.sum() + np.log1p(-2 * saddle * weights).sum())
-    standardised = saddle * np.sqrt(2 * tilted @ tilted)
-    return float(ndtr(-root - np.log(standardised / root) / root))
+    """The null's chance of a larger statistic, at the fitted shape. Below about 1e-13 it is 0."""
+    points, terms = _inversion_terms(test, round(max(shape, LEAST_REGULAR_SHAPE), 2))
+    if points[0].real * statistic > 15:
+        return 0.0
+    return float(np.clip((terms @ np.exp(-points * statistic)).real, 0, 1))
 
 
 def inverse_information(shape: float) -> Array:
@@ -58,6 +47,21 @@ def inverse_information(shape: float) -> Array:
 
 
 @cache
+def _inversion_terms(test: Test, shape: float) -> tuple[Array, Array]:
+    """Points s and terms t such that the null's survival function is the real part of sum(t * exp(-s * x)).
+
+    This is the midpoint rule on a vertical line halfway to the generating function's first singularity.
+    """
+    weights = _null_weights(test, shape)
+    offset = 0.25 / weights.max()
+    step = offset / 6
+    heights = step * (np.arange(1500) + 0.5)
+    real, imaginary = 1 - 2 * offset * weights, -2 * np.outer(heights, weights)
+    logs = np.log(real**2 + imaginary**2).sum(axis=1) / 2 + 1j * np.arctan(imaginary / real).sum(axis=1)
+    points = offset + 1j * heights
+    return points, np.exp(-logs / 2) / points * step / np.pi
+
+
 def _null_weights(test: Test, shape: float) -> Array:
     # Nodes crowd toward both ends, where the Anderson-Darling weight grows without bound.
     angles = (np.arange(_NODES) + 0.5) * np.pi / _NODES

@@ -1,31 +1,225 @@
-"""Read files into a table."""
+"""Read files into one table of variables on a regular time grid."""
 
-from dataclasses import dataclass
+import glob
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayes_eep.data.frame import as_frame
-from bayes_eep.data.options import ReadOptions, name_list
+from bayes_eep.data import limits
+from bayes_eep.data.grid import Grid, find_grid, merged
+from bayes_eep.data.inspection import Inspection
+from bayes_eep.data.joining import join
+from bayes_eep.data.notes import Notes, counted, listing
+from bayes_eep.data.options import ReadOptions, name_list, spell
+from bayes_eep.data.roles import reason_to_set_aside
+from bayes_eep.data.sentinels import REAL_VALUES, ValuesByColumn, find_suspects, matches
+from bayes_eep.data.variables import Piece, Variable, read_piece
+from bayes_eep.data.vocabulary import is_unnamed
+from bayes_eep.errors import EEPWarning, InputError, unknown
+
+__all__ = ["Inspection", "ReadOptions", "inspect", "read"]
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
-@dataclass(frozen=True)
-class Inspection:
-    frame: pd.DataFrame
+def read(path_or_paths: Paths, *, columns: Any = None, missing: Any = None, **options: Any) -> pd.DataFrame:
+    """Read text, Excel or Parquet files as floats on a regular time grid, with NaN for what is missing.
 
-    def to_dict(self) -> dict[str, Any]:
-        columns = {name: {"count": int(x.count()), "mean": float(x.mean())} for name, x in self.frame.items()}
-        return {"rows": len(self.frame), "columns": columns}
-
-
-def inspect(paths: Any, **keywords: Any) -> Inspection:
-    options = ReadOptions.from_keywords(keywords)
-    table = pd.read_csv(paths[0] if isinstance(paths, list | tuple) else paths)
-    if table.columns[0] in ("time", "date"):
-        table.index = pd.to_datetime(table.pop(table.columns[0]))
-    frame = as_frame(table)
-    return Inspection(frame[name_list(options.columns, frame.columns) or frame.columns])
+    Several files are joined in time or side by side. `columns` selects variables. `missing` is a value, a
+    list or a mapping by column. `ReadOptions` lists the other options. Any assumption that changes a value
+    raises an `EEPWarning`, and `inspect` shows them all.
+    """
+    inspection = inspect(path_or_paths, columns=columns, missing=missing, **options)
+    for message in inspection.cautions:
+        warnings.warn(message, EEPWarning, stacklevel=2)
+    return inspection.frame
 
 
-def read(paths: Any, **keywords: Any) -> pd.DataFrame:
-    return inspect(paths, **keywords).frame
+def inspect(path_or_paths: Paths, *, columns: Any = None, missing: Any = None, **options: Any) -> Inspection:
+    """Read as `read` does, and report what was read, set aside and assumed in place of warning."""
+    settings = ReadOptions.from_keywords({"columns": columns, "missing": missing, **options})
+    paths, notes = _paths(path_or_paths), Notes()
+    if len(paths) > 1:
+        limits.check_size("The set of files", size=sum(path.stat().st_size for path in paths))
+    pieces = [_piece(path, settings, notes, named=len(paths) > 1) for path in paths]
+    stamps, variables = join(pieces, notes)
+    variables = _selected(variables, settings, notes)
+    step = None if settings.step == "rows" else settings.step
+    grid = find_grid(stamps, step, len(variables), notes, from_file=True)
+    limits.check_size("The table", cells=len(grid.index) * len(variables))
+    frame = _on_grid(variables, grid, settings.duplicates, notes)
+    _note_order(pieces, grid, notes)
+
+    keep = ValuesByColumn(settings.keep)
+    if keep.entries:  # lets `Model` know not to ask again
+        frame.attrs[REAL_VALUES] = {name: keep.numbers(name, *x.aliases) for name, x in variables.items()}
+    names = {None, *variables, *(alias for variable in variables.values() for alias in variable.aliases)}
+    cautions = [message for column, message in notes.cautions if column in names]
+    set_aside = {name: reason for name, reason in notes.set_aside.items() if name not in variables}
+    return Inspection(frame, [str(path) for path in paths], grid.step, set_aside, notes.assumed, cautions)
+
+
+def _paths(given: Paths) -> list[Path]:
+    items = list(given) if isinstance(given, list | tuple | set) or hasattr(given, "__next__") else [given]  # type: ignore[arg-type]
+    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
+        raise InputError("Give the path of a file, or a list of paths. Data in memory go straight to Model.")
+    paths = []
+    for item in map(os.fspath, items):
+        path = Path(os.path.expanduser(item))
+        if "://" in item:
+            raise InputError(f"{item} is an address. Download the file and give its path.")
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder. Name the files in it, such as {path / '*.csv'}.")
+        found = [path] if os.path.exists(path) else [Path(name) for name in sorted(glob.glob(str(path)))]
+        if not found:
+            raise InputError(f"There is no file {path}. Check the name and the folder.")
+        paths += found
+    return paths
+
+
+def _piece(path: Path, options: ReadOptions, notes: Notes, named: bool) -> Piece:
+    own = Notes()
+    try:
+        piece = read_piece(path, options, own)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
+    except MemoryError as error:
+        size = limits.size_text(10 * path.stat().st_size)
+        raise InputError(
+            f"{path.name}: memory ran out. It needs {size} or more. {limits.SMALLER_FILE}"
+        ) from error
+    notes.absorb(own, f"{path.name}: " if named else "")
+    return piece
+
+
+def _selected(variables: dict[str, Variable], options: ReadOptions, notes: Notes) -> dict[str, Variable]:
+    """The variables to keep, with codes for missing values taken out."""
+    missing, keep = ValuesByColumn(options.missing), ValuesByColumn(options.keep)
+    known = {
+        *variables,
+        *notes.set_aside,
+        *(alias for variable in variables.values() for alias in variable.aliases),
+    }
+    for name in missing.columns() + keep.columns():
+        if name not in known:
+            raise unknown("column", name, variables)
+    wanted = name_list(options.columns, known)
+    for name in wanted:
+        if name not in variables and name in notes.set_aside:
+            raise InputError(
+                f"Column {name!r} is not a variable ({notes.set_aside[name]}). Leave it out of {spell('columns')}."
+            )
+        if name not in variables:
+            raise unknown("column", name, variables)
+    kept = {}
+    for name in dict.fromkeys(wanted or variables):
+        variable = variables[name]
+        names = (name, *variable.aliases)
+        values, codes = _without_codes(
+            name, variable.values, missing.numbers(*names), keep.numbers(*names), notes
+        )
+        reason = reason_to_set_aside(variable.aliases[0], values)
+        if reason == "empty" and wanted:
+            raise InputError(f"Column {name!r} has no values. Leave it out of {spell('columns')}.")
+        if reason is None or wanted:
+            kept[name] = Variable(_finite(name, values), variable.aliases)
+        elif reason != "empty" or not is_unnamed(name):
+            notes.set_aside[name] = (
+                f"only the missing code {codes}" if reason == "empty" and codes else reason
+            )
+    if not kept:
+        found = "; ".join(f"{name!r}: {reason}" for name, reason in list(notes.set_aside.items())[:8])
+        raise InputError(
+            f"No column holds a variable{f' ({found})' if found else ''}. "
+            f"Name those to keep with {spell('columns')}, or check {spell('delimiter')} and {spell('header')}."
+        )
+    return kept
+
+
+def _without_codes(
+    name: str, values: pd.Series, declared: list[float], real: list[float], notes: Notes
+) -> tuple[pd.Series, str]:
+    """The values with codes as NaN, and the codes that were found without being declared."""
+    values = values.mask(matches(values.to_numpy(), declared))
+    suspects = [
+        found for found in find_suspects(values.to_numpy()) if not matches(np.array(found.value), real)
+    ]
+    for suspect in suspects:
+        setting = f"{name}={suspect.text}"
+        found = f"Column {name!r}: {suspect.text} occurs {counted(suspect.count, 'time')}, and {suspect.evidence}."
+        if suspect.sure:
+            values = values.mask(values == suspect.value)
+            notes.caution(
+                f"{found} It was taken as missing. If it is real, set {spell('keep', setting)}.", name
+            )
+        else:
+            notes.caution(
+                f"{found} It was kept, but may be a code for missing. "
+                f"Set {spell('missing', setting)} or {spell('keep', setting)}.",
+                name,
+            )
+    return values, ", ".join(suspect.text for suspect in suspects if suspect.sure)
+
+
+def _finite(name: str, values: pd.Series) -> pd.Series:
+    infinite = values[np.isinf(values)]
+    if len(infinite):
+        raise InputError(
+            f"Column {name!r} has {counted(len(infinite), 'infinite value')}, first at {infinite.index[0]}. Correct "
+            f"the data, or set {spell('missing', f'{name}={infinite.iloc[0]}')} to take them as missing."
+        )
+    return values
+
+
+def _on_grid(variables: dict[str, Variable], grid: Grid, rule: str | None, notes: Notes) -> pd.DataFrame:
+    table = np.full((len(grid.index), len(variables)), np.nan, order="F")
+    conflicts, sparse = set(), []
+    for position, (name, variable) in enumerate(variables.items()):
+        rows, values, clashes = merged(grid.rows_of(variable.values.index), variable.values.to_numpy(), rule)
+        if clashes.size and rule is None:
+            raise _duplicates_error(name, grid.index[clashes])
+        conflicts.update(clashes.tolist())
+        table[rows, position] = values
+        if len(rows) >= 10 and np.mean(np.diff(np.sort(rows)) == 1) < 0.1:
+            sparse.append(name)
+    if conflicts:
+        notes.assume(f"Rows were merged by their {rule} at {counted(len(conflicts), 'time step')}.")
+    if sparse:
+        notes.caution(
+            f"{listing(sparse)} seldom have values at consecutive steps of {grid.step}. If they were measured less "
+            f"often, choose a longer {spell('step')} with {spell('duplicates', 'mean')}."
+        )
+    index = grid.index if isinstance(grid.index, pd.DatetimeIndex) else pd.RangeIndex(len(grid.index))
+    return pd.DataFrame(table, index=index, columns=list(variables), copy=False)
+
+
+def _duplicates_error(name: str, stamps: pd.Index) -> InputError:
+    remedy = f"To merge them, set {spell('duplicates')} to first, last, mean, max, min or sum."
+    if (
+        isinstance(stamps, pd.DatetimeIndex)
+        and (stamps.month.isin([3, 4, 9, 10, 11]) & (stamps.hour <= 3)).all()
+    ):
+        remedy += f" If the clocks went back then, name the zone with {spell('timezone')}."
+    else:
+        remedy += f" If a column tells the rows apart, name it with {spell('series')} or {spell('time')}."
+    return InputError(
+        f"Duplicate time stamps: {name!r} has different values at {counted(len(stamps), 'time step')}, "
+        f"first at {stamps[0]}. {remedy}"
+    )
+
+
+def _note_order(pieces: list[Piece], grid: Grid, notes: Notes) -> None:
+    stamps = [next(iter(piece.variables.values())).values.index for piece in pieces if piece.variables]
+    if not all(index.is_monotonic_increasing for index in stamps):
+        notes.assume("The rows were sorted by time.")
+    if repeated := sum(int(index.duplicated().sum()) for index in stamps):
+        notes.assume(f"Merged {counted(repeated, 'row')} with a duplicate stamp.")
+    if absent := len(grid.index) - len(np.unique(grid.rows)):
+        notes.assume(f"Added {counted(absent, 'absent row')} as missing, so that no lag spans a gap.")

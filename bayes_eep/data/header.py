@@ -1,0 +1,193 @@
+"""Choose the row of column names."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bayes_eep.data.notes import Notes
+from bayes_eep.data.options import spell
+from bayes_eep.data.splitting import SPACE, TextRows, is_comment, split
+from bayes_eep.data.vocabulary import VALUES, Kind, kind_of, names_time, unnamed
+from bayes_eep.errors import InputError
+
+Rows = TextRows | list[list[str]]
+_REACH = 40
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\d+[sdn]|[-=_ ]+|%|°.*|deg.*|[µμunmk]?g ?/? ?(m|l|kg).{0,3}|(k?m|mm|cm|w|l|ft)[23²³]?/\w{1,3}"
+    r"|[kcm]?m|[hk]?pa|mb(ar)?|pp[mbt]v?|cfs|cumecs|m3 ?s-1|ft|in|sec|kts?|knots|mph|units?|utc|gmt|usd|eur"
+    r"|celsius|percent|counts?|float\d*|int\d*|string|(yy|dd|hh|mm)[-/.:ymdhs ]*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """`position` is -1 with no header. `joins_clock` is a date column whose clock time spaces split off."""
+
+    position: int
+    names: list[str]
+    width: int
+    joins_clock: int | None = None
+
+
+def tidy(row: Sequence[str]) -> list[str]:
+    """The cells of a row without padding and without the empty ones at its end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def choose_header(
+    rows: Rows,
+    start: int,
+    width: int,
+    values: Sequence[int],
+    is_data: Callable[[list[str]], bool],
+    line: int | None,
+    notes: Notes,
+) -> Header:
+    """The header of data that run from row `start`, with numbers and dates in the columns `values`."""
+    if line == 0:
+        return _completed(-1, [], width)
+    if line is not None:
+        return _fitted(rows, line - 1, start, width, values) or _completed(
+            line - 1, _cells(rows, line - 1), width
+        )
+    above = [n for n in range(start) if tidy(rows[n]) and not is_data(rows[n])][-_REACH:]
+    fitting = [header for n in above if (header := _fitted(rows, n, start, width, values))]
+    if fitting:
+        best = max(fitting, key=lambda header: _merit(rows, header, values))
+        if best.position:
+            notes.assume(f"The names are on line {best.position + 1}.")
+        return _disambiguated(best, fitting, values)
+    if _numbers_as_names(rows, start, values):
+        notes.assume(f"The whole numbers on line {start + 1} are names. If not, set {spell('header', 0)}.")
+        return _completed(start, tidy(rows[start]), width)
+    if above and _is_misfit(rows, above[-1]):
+        raise InputError(
+            f"Line {above[-1] + 1} has {len(_cells(rows, above[-1]))} names, but the data have {width} fields. "
+            f"Quote cells that hold the delimiter, or set {spell('delimiter')} or {spell('header')}."
+        )
+    notes.assume(
+        f"No line of names was found, so the columns are numbered. If there is one, set {spell('header')}."
+    )
+    return _completed(-1, [], width)
+
+
+def _is_comment(rows: Rows, position: int) -> bool:
+    return is_comment("".join(rows[position]))
+
+
+def _cells(rows: Rows, position: int) -> list[str]:
+    if isinstance(rows, TextRows):
+        return tidy(split(re.sub(r"^\s*(#+|//|% )", "", rows.lines[position]), rows.delimiter))
+    return tidy(rows[position])
+
+
+def _completed(position: int, names: list[str], width: int, joins_clock: int | None = None) -> Header:
+    names = names + [""] * (width - len(names))
+    return Header(position, [name or unnamed(n) for n, name in enumerate(names)], width, joins_clock)
+
+
+def _fitted(rows: Rows, position: int, start: int, width: int, values: Sequence[int]) -> Header | None:
+    """Row `position` as a header, if it has a name for most columns of values."""
+    names, data, joins_clock = _cells(rows, position), [kind_of(cell) for cell in rows[start]], None
+    spaced = isinstance(rows, TextRows) and rows.delimiter == SPACE
+    if isinstance(rows, TextRows) and spaced:
+        if len(names) > width and not re.search(r"\S  +\S", rows.lines[start]):
+            return None
+        spaced_names = re.split(r"\s{2,}|\t", rows.lines[position].strip("# \t"))
+        names = spaced_names if len(names) > width and len(spaced_names) > 1 else names
+        dates = [n for n in range(len(data) - 1) if data[n : n + 2] == [Kind.DATE, Kind.CLOCK]]
+        if dates and len(names) == width - 1 and names_time(names[dates[0]]):
+            joins_clock = dates[0]
+            names.insert(joins_clock + 1, "")
+        elif dates == [0] and len(names) in (width - 1, width - 2):
+            joins_clock = 0
+            names = [*([""] if len(names) == width - 2 else []), *names]
+            names.insert(1, "")
+    if len(names) == width - 1 and _has_row_labels(rows, position, start, names):
+        names = ["", *names]
+    if (spaced or _is_comment(rows, position)) and len(names) < len(tidy(rows[start])):
+        return None
+    if _is_comment(rows, position) and (
+        len(names) > width or ":" in names[0] or any(len(x) > 40 for x in names)
+    ):
+        return None
+    named = [n for n in values if n < len(names) and names[n]]
+    needed = [n for n in values if n > 0] or values
+    padded = len(rows[position]) >= width
+    enough = len(set(named) & set(needed)) >= (len(needed) / 2 if padded and len(names) > 1 else len(needed))
+    return _completed(position, names, width, joins_clock) if enough else None
+
+
+def _has_row_labels(rows: Rows, position: int, start: int, names: list[str]) -> bool:
+    """R and pandas write no name above the row labels."""
+    following = [tidy(rows[n]) for n in range(start, min(start + 5, len(rows)))]
+    labels = [row[0] for row in following if len(row) == len(names) + 1]
+    if len(set(labels)) < max(len(labels), 2) or names_time(names[0]) or len(rows[position]) > len(names) + 1:
+        return False
+    counts = all(label.isdecimal() for label in labels) and labels[:2] in (["0", "1"], ["1", "2"])
+    dated = all(kind_of(label) is Kind.DATE for label in labels)
+    is_title = len(names) == 1 and " " in names[0]
+    return (
+        (counts or dated) and not is_title and len(rows[position]) <= len(names) + _is_comment(rows, position)
+    )
+
+
+def _merit(rows: Rows, header: Header, values: Sequence[int]) -> tuple[object, ...]:
+    names = [header.names[n] for n in values]
+    own = [name for n, name in zip(values, names, strict=True) if name != unnamed(n)]
+    units = sum(_UNIT.fullmatch(name) is not None for name in own) / len(own)
+    dated = any(map(names_time, header.names))
+    return (
+        not any(kind_of(name) in (Kind.DATE, Kind.CLOCK) for name in own),
+        units < 0.5,
+        len(own) >= len(values) - 1,
+        not _is_comment(rows, header.position),
+        dated,
+        not any(kind_of(name) in VALUES for name in own),
+        -round(units, 1),
+        len(set(own)),
+        -header.position if dated and not _is_comment(rows, header.position) else header.position,
+    )
+
+
+def _disambiguated(header: Header, fitting: list[Header], values: Sequence[int]) -> Header:
+    """Where names repeat, a second header row, of sites or tickers, may tell them apart."""
+    if len({header.names[n] for n in values}) == len(values):
+        return header
+    for other in fitting:
+        if abs(other.position - header.position) == 1:
+            upper, lower = sorted((header, other), key=lambda row: row.position)
+            names = [f"{first} {second}" for first, second in zip(upper.names, lower.names, strict=False)]
+            if len(names) == len(header.names) and len({names[n] for n in values}) == len(values):
+                return Header(upper.position, names, header.width, header.joins_clock)
+    return header
+
+
+def _numbers_as_names(rows: Rows, start: int, values: Sequence[int]) -> bool:
+    """Whether the first row is 0, 1, 2, ... or 1, 2, 3, ..., or distinct whole numbers above only fractions."""
+    names = [cell for cell in tidy(rows[start]) if cell]
+    below = [
+        cell for n in range(start + 1, min(start + 20, len(rows))) for cell in tidy(rows[n])[-len(names) :]
+    ]
+    below = [cell for cell in below if kind_of(cell) is Kind.NUMBER]
+    if not below or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+        return False
+    fractions = sum(not cell.lstrip("-").isdecimal() for cell in below) / len(below)
+    first = int(names[0])
+    counts = first in (0, 1) and [int(name) for name in names] == list(range(first, first + len(names)))
+    if counts and len(names) > 1:
+        return fractions > 0.5 or first == 0
+    return fractions == 1 and len(below) > 10
+
+
+def _is_misfit(rows: Rows, position: int) -> bool:
+    """Whether a row just above the data is a header of the wrong width, and not a title."""
+    names = _cells(rows, position)
+    if _is_comment(rows, position) or len(names) < 2 or any(kind_of(name) in VALUES for name in names):
+        return False
+    spaced = isinstance(rows, TextRows) and rows.delimiter == SPACE
+    return names_time(names[0]) if spaced else not any(name.count(" ") > 2 for name in names)

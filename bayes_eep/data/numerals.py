@@ -1,0 +1,166 @@
+"""Turn cells into numbers, whatever their decimal mark, grouping and decoration."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_eep.data.notes import Notes, counted, listing
+from bayes_eep.data.options import spell
+from bayes_eep.data.vocabulary import (
+    COMMA_GROUPED,
+    DIGITS,
+    GROUP_MARKS,
+    MISSING_MARKS,
+    MISSING_WORDS,
+    POINT_GROUPED,
+    TEXT,
+)
+from bayes_eep.errors import InputError
+
+_PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity))"
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_LIMIT = r"^[<>≤≥]=? ?"
+_SUFFIX = r"\s?[^\d\s.,:/+-][^\d]{0,6}[23]?$"
+# K, M and B are not among the flags, because they multiply.
+_FLAG = r"(?:[*#]+|\s?[AEPRSaeprs])$"
+
+
+@dataclass
+class _Reading:
+    """A column's distinct cells with marks as written, and `codes` to spread them over the rows."""
+
+    cells: pd.Series
+    codes: np.ndarray
+
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell leaves in no doubt."""
+        sure = self.cells[~self.cells.str.fullmatch(_EITHER)]
+        commas, points = _uses_comma(sure), sure.str.contains(r"[.,]")
+        return {mark for mark, seen in ((",", commas.any()), (".", (points & ~commas).any())) if seen}
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    return column.astype(TEXT).fillna("").str.strip()
+
+
+def is_missing(text: pd.Series) -> pd.Series:
+    return text.str.lower().isin(MISSING_WORDS) | text.str.fullmatch(MISSING_MARKS)
+
+
+def plain_numbers(column: pd.Series) -> pd.Series:
+    """The cells that are ordinary numbers, and NaN for the others."""
+    if is_numeric(column):
+        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), index=column.index)
+    text = as_text(column)
+    return text.where(text.str.fullmatch(_PLAIN), "nan").astype("float64[pyarrow]").astype(float)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def to_numbers(
+    table: pd.DataFrame,
+    missing_words: Callable[[str], Collection[str]],
+    decimal: str | None,
+    delimiter: str | None,
+    notes: Notes,
+) -> dict[str, pd.Series]:
+    """The columns of `table` that hold numbers, as floats."""
+    readings = {
+        name: reading
+        for name, column in table.items()
+        if column.dtype.kind not in "biufmMc" and (reading := _read(name, column, missing_words(name), notes))
+    }
+    marks = {name: reading.marks() for name, reading in readings.items()}
+    in_file = set().union(*marks.values())
+    if "," in in_file:
+        notes.assume("Commas in numbers are decimal marks.")
+    numbers = {}
+    for name, column in table.items():
+        if name in readings:
+            mark = decimal or _decimal_mark(name, readings[name].cells, marks[name] or in_file, delimiter)
+            numbers[name] = pd.Series(
+                _values(readings[name].cells, mark)[readings[name].codes], index=table.index
+            )
+        elif is_numeric(column):
+            numbers[name] = plain_numbers(column)
+    return numbers
+
+
+def _read(name: str, column: pd.Series, missing_words: Collection[str], notes: Notes) -> _Reading | None:
+    codes, distinct = pd.factorize(as_text(column))
+    written = pd.Series(distinct, dtype=TEXT)
+    counts = pd.Series(np.bincount(codes, minlength=len(written)))
+    if not missing_words and written.str.fullmatch(f"(?:{_PLAIN})?").all():
+        return _Reading(written, codes)
+    absent = is_missing(written) | written.str.lower().isin([word.lower() for word in missing_words])
+    cells = _undecorated(written.mask(absent, ""))
+    valid = cells.str.fullmatch(f"[-+]?{DIGITS}|{_PLAIN}")
+    words = ~valid & ~absent
+    if counts[words].sum() > counts[valid].sum() and not (words.sum() <= 3 and valid.sum() >= 10):
+        return None
+    if words.any():
+        first = column.index[np.argmax(words.to_numpy(dtype=bool)[codes])]
+        notes.caution(
+            f"Column {name!r}: {counted(counts[words].sum(), 'cell')} with no number ({listing(written[words], 3)}, "
+            f"first on line {first}) taken as missing. To confirm, set {spell('missing', written[words].iloc[0])}.",
+            name,
+        )
+    if (limited := valid & written.str.contains(_LIMIT)).any():
+        notes.caution(
+            f"Column {name!r}: {counted(counts[limited].sum(), 'cell')} such as {written[limited].iloc[0]!r} taken "
+            f"at the limit. To drop them, set {spell('missing', written[limited].iloc[0])}.",
+            name,
+        )
+    if (flagged := valid & written.str.contains(r"\d" + _FLAG)).any():
+        notes.assume(f"Column {name!r}: flags as in {written[flagged].iloc[0]!r} were ignored.")
+    return _Reading(cells.where(valid, ""), codes)
+
+
+def _undecorated(cells: pd.Series) -> pd.Series:
+    for pattern, replacement in (
+        (_LIMIT, ""),
+        (r'^=?"(.*)"$|^\'', r"\1"),
+        (r"[−–]", "-"),
+        ("[ \u00a0]?[$€£¥%][ \u00a0]?", ""),
+        (r"^\(([\d., ]+)\)$", r"-\1"),
+        (r"^([\d.,]+)-$", r"-\1"),
+        (r"(\d)[dD]([-+]?\d)", r"\1e\2"),
+    ):
+        cells = cells.str.replace(pattern, replacement, regex=True)
+    filled = cells[cells.str.contains(r"^[-+]?\d")]
+    if len(filled) > 1 and filled.str.contains(r"\d" + _SUFFIX).all():
+        units = filled.str.replace(r"^[-+\d.,]+\s?", "", regex=True)
+        if units.nunique() == 1:
+            return cells.str.removesuffix(units.iloc[0]).str.strip()
+    return cells.str.replace(r"(\d)" + _FLAG, r"\1", regex=True)
+
+
+def _uses_comma(cells: pd.Series) -> pd.Series:
+    """Which cells, of those that can be read in one way only, have a decimal comma or group by points."""
+    comma = cells.str.contains(",", regex=False) & ~cells.str.fullmatch(f"[-+]?{COMMA_GROUPED}")
+    return comma | cells.str.fullmatch(f"[-+]?{POINT_GROUPED}")
+
+
+def _decimal_mark(name: str, cells: pd.Series, marks: set[str], delimiter: str | None) -> str:
+    if len(marks) == 1:
+        return next(iter(marks))
+    either = cells[cells.str.fullmatch(_EITHER)]
+    if not either.str.contains(",", regex=False).any() and (delimiter != ";" or either.empty):
+        return "."
+    raise InputError(
+        f"In column {name!r}, {either.iloc[0]!r} could be in the thousands or have three decimals. "
+        f"Set {spell('decimal', '.')} or {spell('decimal', ',')}."
+    )
+
+
+def _values(cells: pd.Series, mark: str) -> np.ndarray:
+    if mark == "," or not cells.str.fullmatch(f"(?:{_PLAIN})?").all():
+        comma = _uses_comma(cells).mask(cells.str.fullmatch(_EITHER), mark == ",")
+        cells = cells.str.replace(f"[{GROUP_MARKS}]", "", regex=True)
+        pointed = cells.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
+        cells = pointed.where(comma, cells.str.replace(",", "", regex=False))
+    return plain_numbers(cells).to_numpy()

@@ -1,0 +1,114 @@
+"""Example data: hourly air quality and traffic at Marylebone Road, London.
+
+The measurements are those of the London Air Quality Network (King's College London). The files are not
+shipped. They are looked for in the folder `BAYES_EEP_DATA`, then in the cache, and then downloaded.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pooch
+
+from bayes_eep.data.reading import read
+from bayes_eep.errors import InputError
+
+__all__ = ["london", "marylebone"]
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    folder_url: str
+    sha256: str
+
+
+_HOST = "https://raw.githubusercontent.com"
+_POLLUTION = f"{_HOST}/valcourgeau/extremes-application/9747d7c05f6fc3e753dbe4a26cbaa3a49453259c/data/"
+POLLUTION = {
+    year: Source(f"pollution_{year}.csv", _POLLUTION, sha256)
+    for year, sha256 in (
+        (2000, "78f9f1380024292b641d70cd76b63473cecc048f4d036dd26c7c7c4ad4e2ca0c"),
+        (2001, "a76f45752e2577d984fa35a431c7e802f06f812697e9fd39f18752a670d82fc5"),
+        (2002, "7ebad2a145176285fde08f5ea6f2e9c728287f2b9b39dff3f53b0fee3e468b25"),
+    )
+}
+TRAFFIC = Source(
+    "MaryleboneRoadTrafficCount2002.csv",
+    f"{_HOST}/amaurydurand/projet_data_mining/8e27d1fe90de8974064a79c3a416f4f8347e5554/Data/",
+    "dba4610fb10deaeeef1c936aa1d8bd329366795e5095e8953ae096658a6515b3",
+)
+_POLLUTANTS = {
+    "Ozone": "O3",
+    "Nitric oxide": "NO",
+    "Nitrogen dioxide": "NO2",
+    "Sulphur dioxide": "SO2",
+    "Carbon monoxide": "CO",
+    "PM10 particulate matter (Hourly measured)": "PM10",
+}
+_LONDON_HOURS = 20_000
+
+
+def london() -> pd.DataFrame:
+    """O3, NO, NO2, SO2, CO and PM10 for 20,000 hours from the start of 2000. CO is in mg/m³, the rest in µg/m³."""
+    return _pollution(fetch(list(POLLUTION.values()))).iloc[:_LONDON_HOURS].copy()
+
+
+def marylebone() -> pd.DataFrame:
+    """The six pollutants of `london` and the vehicles per hour, `v/hr`, for the 8,760 hours of 2002."""
+    pollution, traffic = fetch([POLLUTION[2002], TRAFFIC])
+    data = _pollution([pollution])
+    counts = pd.read_csv(traffic, index_col=["DateTime", "Lane"]).sum(axis=1, skipna=False).unstack()
+    total = counts.sum(axis=1, skipna=False)  # missing unless every lane reports
+    data["v/hr"] = total.set_axis(pd.to_datetime(total.index, format="%d/%m/%Y %H:%M")).astype(float)
+    return data
+
+
+def _pollution(paths: list[Path]) -> pd.DataFrame:
+    data = read(paths, columns=list(_POLLUTANTS)).rename(columns=_POLLUTANTS)
+    return data.shift(-1, freq="h")  # the files stamp the end of each hour
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("BAYES_EEP_CACHE") or pooch.os_cache("bayes_eep"))
+
+
+def fetch(sources: list[Source]) -> list[Path]:
+    """A checked local copy of each file."""
+    for source in sources:
+        if _local(source) is not None:
+            continue
+        try:
+            pooch.retrieve(
+                source.folder_url + source.name,
+                f"sha256:{source.sha256}",
+                fname=source.name,
+                path=cache_folder(),
+                downloader=pooch.HTTPDownloader(timeout=20),
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(_instructions(source, error, sources)) from error
+    return [_local(source) or cache_folder() / source.name for source in sources]
+
+
+def _local(source: Source) -> Path | None:
+    own = os.environ.get("BAYES_EEP_DATA")
+    if own and (path := Path(own).expanduser() / source.name).is_file():
+        if pooch.file_hash(str(path)) != source.sha256:
+            raise InputError(
+                f"{path} is not the published file: its SHA-256 is not {source.sha256}. Delete it, or replace it "
+                f"with {source.folder_url}{source.name}"
+            )
+        return path
+    path = cache_folder() / source.name
+    return path if path.is_file() and pooch.file_hash(str(path)) == source.sha256 else None
+
+
+def _instructions(failed: Source, error: Exception, sources: list[Source]) -> str:
+    cause = "what arrived has the wrong SHA-256" if "hash" in str(error) else type(error).__name__
+    lacking = "\n".join(f"  {source.folder_url}{source.name}" for source in sources if _local(source) is None)
+    return (
+        f"{failed.name} could not be downloaded ({cause}). Put these files in {cache_folder()}, or in a folder "
+        f"that the environment variable BAYES_EEP_DATA names:\n{lacking}"
+    )

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from bayes_eep.data.notes import Notes
 from bayes_eep.data.options import spell
 from bayes_eep.data.splitting import SPACE, TextRows, is_comment, split
-from bayes_eep.data.vocabulary import VALUES, Kind, kind_of, names_time, unnamed
+from bayes_eep.data.vocabulary import CALENDAR_WORDS, VALUES, Kind, kind_of, names_time, unnamed
 from bayes_eep.errors import InputError
 
 Rows = TextRows | list[list[str]]
 _REACH = 40
+_CALENDAR = frozenset().union(*CALENDAR_WORDS.values())
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|[-=_ ]+|%|°.*|deg.*|[µμunmk]?g ?/? ?(m|l|kg).{0,3}|(k?m|mm|cm|w|l|ft)[23²³]?/\w{1,3}"
     r"|[kcm]?m|[hk]?pa|mb(ar)?|pp[mbt]v?|cfs|cumecs|m3 ?s-1|ft|in|sec|kts?|knots|mph|units?|utc|gmt|usd|eur"
@@ -57,7 +58,7 @@ def choose_header(
     above = [n for n in range(start) if tidy(rows[n]) and not is_data(rows[n])][-_REACH:]
     fitting = [header for n in above if (header := _fitted(rows, n, start, width, values))]
     if fitting:
-        best = max(fitting, key=lambda header: _merit(rows, header, values))
+        best = max(fitting, key=lambda header: _merit(rows, header, values, fitting))
         if best.position:
             notes.assume(f"The names are on line {best.position + 1}.")
         return _disambiguated(best, fitting, values)
@@ -95,10 +96,10 @@ def _fitted(rows: Rows, position: int, start: int, width: int, values: Sequence[
     names, data, joins_clock = _cells(rows, position), [kind_of(cell) for cell in rows[start]], None
     spaced = isinstance(rows, TextRows) and rows.delimiter == SPACE
     if isinstance(rows, TextRows) and spaced:
-        if len(names) > width and not re.search(r"\S  +\S", rows.lines[start]):
+        if len(names) > width:  # names may hold single spaces
+            names = re.split(r"\s{2,}|\t", rows.lines[position].strip("# \t"))
+        if len(names) > width:
             return None
-        spaced_names = re.split(r"\s{2,}|\t", rows.lines[position].strip("# \t"))
-        names = spaced_names if len(names) > width and len(spaced_names) > 1 else names
         dates = [n for n in range(len(data) - 1) if data[n : n + 2] == [Kind.DATE, Kind.CLOCK]]
         if dates and len(names) == width - 1 and names_time(names[dates[0]]):
             joins_clock = dates[0]
@@ -136,11 +137,14 @@ def _has_row_labels(rows: Rows, position: int, start: int, names: list[str]) -> 
     )
 
 
-def _merit(rows: Rows, header: Header, values: Sequence[int]) -> tuple[object, ...]:
-    names = [header.names[n] for n in values]
-    own = [name for n, name in zip(values, names, strict=True) if name != unnamed(n)]
-    units = sum(_UNIT.fullmatch(name) is not None for name in own) / len(own)
+def _merit(rows: Rows, header: Header, values: Sequence[int], fitting: list[Header]) -> tuple[object, ...]:
+    """What makes a row likelier to be the names than a title or units, the weightiest first."""
+    own = [header.names[n] for n in values if header.names[n] != unnamed(n)]
+    has_year = any(name.lower() in CALENDAR_WORDS["year"] for name in own)
+    measured = [name for name in own if not (has_year and name.lower() in _CALENDAR)] or own
+    units = sum(_UNIT.fullmatch(name) is not None for name in measured) / len(measured)
     dated = any(map(names_time, header.names))
+    below = [other.position for other in fitting if other.position > header.position]
     return (
         not any(kind_of(name) in (Kind.DATE, Kind.CLOCK) for name in own),
         units < 0.5,
@@ -148,18 +152,31 @@ def _merit(rows: Rows, header: Header, values: Sequence[int]) -> tuple[object, .
         not _is_comment(rows, header.position),
         dated,
         not any(kind_of(name) in VALUES for name in own),
+        not below or below[-1] - header.position == len(below),
         -round(units, 1),
         len(set(own)),
         -header.position if dated and not _is_comment(rows, header.position) else header.position,
     )
 
 
+def _is_units(header: Header, values: Sequence[int]) -> bool:
+    return any(
+        _UNIT.fullmatch(header.names[n]) or header.names[n] == unnamed(n) for n in values[1:] or values
+    )
+
+
+def _are_distinct(header: Header, values: Sequence[int]) -> bool:
+    return len({header.names[n] for n in values}) == len(values)
+
+
 def _disambiguated(header: Header, fitting: list[Header], values: Sequence[int]) -> Header:
     """Where names repeat, a second header row, of sites or tickers, may tell them apart."""
-    if len({header.names[n] for n in values}) == len(values):
-        return header
     for other in fitting:
-        if abs(other.position - header.position) == 1:
+        if abs(other.position - header.position) == 1 and not _is_units(other, values):
+            if _are_distinct(header, values) and (
+                other.position > header.position or _are_distinct(other, values)
+            ):
+                continue
             upper, lower = sorted((header, other), key=lambda row: row.position)
             names = [f"{first} {second}" for first, second in zip(upper.names, lower.names, strict=False)]
             if len(names) == len(header.names) and len({names[n] for n in values}) == len(values):

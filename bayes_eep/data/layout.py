@@ -39,7 +39,7 @@ class Shape:
             return False
         if words:
             return numbers >= words and found[0] is not Kind.WORD
-        return numbers > 0 or Kind.MISSING in found
+        return numbers > 0 or (Kind.MISSING in found and bool("".join(row).strip("-–—_ ")))
 
 
 def find_table(rows: Rows, options: ReadOptions, notes: Notes) -> pd.DataFrame:

@@ -19,7 +19,8 @@ from bayes_eep.data.vocabulary import (
 )
 from bayes_eep.errors import InputError
 
-_PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity))"
+_PLAIN = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf|Inf|INF|[iI]nfinity)"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _LIMIT = r"^[<>≤≥]=? ?"
 _SUFFIX = r"\s?[^\d\s.,:/+-][^\d]{0,6}[23]?$"
@@ -81,7 +82,7 @@ def to_numbers(
     numbers = {}
     for name, column in table.items():
         if name in readings:
-            mark = decimal or _decimal_mark(name, readings[name].cells, marks[name] or in_file, delimiter)
+            mark = decimal or _decimal_mark(name, readings[name].cells, marks[name], in_file, delimiter)
             numbers[name] = pd.Series(
                 _values(readings[name].cells, mark)[readings[name].codes], index=table.index
             )
@@ -98,7 +99,7 @@ def _read(name: str, column: pd.Series, missing_words: Collection[str], notes: N
         return _Reading(written, codes)
     absent = is_missing(written) | written.str.lower().isin([word.lower() for word in missing_words])
     cells = _undecorated(written.mask(absent, ""))
-    valid = cells.str.fullmatch(f"[-+]?{DIGITS}|{_PLAIN}")
+    valid = cells.str.fullmatch(f"(?:[-+]?{DIGITS}|{_PLAIN})".replace(r"\d", "[0-9]"))
     words = ~valid & ~absent
     if counts[words].sum() > counts[valid].sum() and not (words.sum() <= 3 and valid.sum() >= 10):
         return None
@@ -121,6 +122,8 @@ def _read(name: str, column: pd.Series, missing_words: Collection[str], notes: N
 
 
 def _undecorated(cells: pd.Series) -> pd.Series:
+    if cells.str.contains("[！-～]").any():
+        cells = cells.str.translate(_FULL_WIDTH)
     for pattern, replacement in (
         (_LIMIT, ""),
         (r'^=?"(.*)"$|^\'', r"\1"),
@@ -145,12 +148,21 @@ def _uses_comma(cells: pd.Series) -> pd.Series:
     return comma | cells.str.fullmatch(f"[-+]?{POINT_GROUPED}")
 
 
-def _decimal_mark(name: str, cells: pd.Series, marks: set[str], delimiter: str | None) -> str:
-    if len(marks) == 1:
-        return next(iter(marks))
+def _decimal_mark(
+    name: str, cells: pd.Series, own: set[str], in_file: set[str], delimiter: str | None
+) -> str:
+    """The mark for cells such as 1,234: by the rest of the column, or else by the other columns."""
+    if len(own) == 1:
+        return next(iter(own))
     either = cells[cells.str.fullmatch(_EITHER)]
-    if not either.str.contains(",", regex=False).any() and (delimiter != ";" or either.empty):
+    has_comma = either.str.contains(",", regex=False).any()
+    if either.empty or not (has_comma or delimiter == ";" or "," in in_file):
         return "."
+    if len(in_file) == 1:
+        mark = next(iter(in_file))
+        # 987 beside 1,234 suggests thousands, whatever the other columns use.
+        if mark != ("," if has_comma else ".") or not cells.str.fullmatch(r"[1-9]\d\d").any():
+            return mark
     raise InputError(
         f"In column {name!r}, {either.iloc[0]!r} could be in the thousands or have three decimals. "
         f"Set {spell('decimal', '.')} or {spell('decimal', ',')}."

@@ -37,12 +37,12 @@ def is_identifier(name: str) -> bool:
 
 def counts_rows(name: str, values: Array, is_first: bool) -> bool:
     """Whether a column numbers the rows. Such a column may have holes if its name is a counter's."""
-    if len(values) < 2 or not np.isfinite(values).all() or (values % 1).any():
+    if len(values) < 2 or not np.isfinite(values).all() or (values % 1).any() or abs(values).max() > 2**53:
         return False
-    steps = np.diff(values)
+    steps = np.diff(values) * (1 if values[-1] > values[0] else -1)
     if is_unnamed(name) or " ".join(name_words(name)) in _COUNTER_NAMES:
         return bool((steps > 0).all() and np.mean(steps == 1) >= 0.5 and (is_first or len(values) >= 10))
-    return bool((steps == 1).all() and len(values) >= (20 if is_first and values[0] in (0, 1) else 200))
+    return bool((steps == 1).all() and len(values) >= (20 if is_first and values.min() in (0, 1) else 200))
 
 
 def reason_to_set_aside(name: str, column: pd.Series) -> str | None:

@@ -128,7 +128,7 @@ def _judge_code(value: float, count: int, others: Array) -> bool | None:
     if 0 < value < others[0] and value < 999:  # the low end of a series that runs near 100
         return False if isolation > 3 else None
     if value < 0:
-        needed = 2 if count > 2 else 4 if value <= -99 else 20
+        needed = 2 if count > 2 or value <= -99 else 20
     else:  # a lone large value is what this package studies, so it takes most to doubt one
         needed = 1.5 if count > 4 else 3 if count > 2 else 10 if count == 2 else 25
     if isolation > needed and (others.size >= 10 or value < 0 or isolation > 10):

@@ -157,8 +157,8 @@ def _from_number(name: str, column: pd.Series, notes: Notes) -> Timing | None:
     known = np.unique(values[np.isfinite(values)])
     if len(known) < 2 or np.isfinite(values).mean() < 0.8:
         return None
-    low, middle, high = np.quantile(known, [0.01, 0.5, 0.99])
-    values = np.where(np.abs(values) < 50 * abs(middle), values, np.nan)
+    low, middle, high = np.quantile(known, [0.01, 0.5, 0.99], method="nearest").tolist()
+    values = np.where(np.abs(values) < 50 * abs(middle), values, np.nan)  # far beyond any calendar
     unit = next((unit for unit in (1, 1e3, 1e6, 1e9) if low / unit > 1e8 and high / unit < 5e9), None)
     if unit is not None:
         notes.assume(f"Column {name!r} was read as Unix time, in UTC.")
@@ -303,12 +303,17 @@ def _elapsed(table: pd.DataFrame, chosen: bool) -> Timing | None:
         ):
             text = column if is_numeric(column) else as_text(column).str.replace(",", ".")
             values = plain_numbers(text).replace([np.inf, -np.inf], np.nan)
-            changes = np.diff(values.dropna())
+            changes = values.dropna().diff().iloc[1:]
             ordered = len(changes) > 0 and ((changes >= 0).all() or (changes <= 0).all()) and changes.any()
             counts = name.lower() == "time" and (values.dropna() % 1 == 0).all()
             if values.notna().mean() >= 0.8 and (chosen or ordered or counts):
                 return Timing(values, [name])
     return None
+
+
+def spare_dates(table: pd.DataFrame, timing: Timing) -> list[str]:
+    """Columns of packed dates that the stamps do not use, and that would otherwise pass for numbers."""
+    return [name for name in table if name not in timing.columns and _is_compact(name, table[name], False)]
 
 
 def has_stamp_text(table: pd.DataFrame, timing: Timing) -> pd.Series:

@@ -17,7 +17,7 @@ from bayes_eep.data.options import ReadOptions, name_list, spell
 from bayes_eep.data.roles import UNIT_WORDS, counts_rows, is_status
 from bayes_eep.data.sentinels import ValuesByColumn
 from bayes_eep.data.sources import open_table
-from bayes_eep.data.timing import Timing, find_timing, has_stamp_text, holds
+from bayes_eep.data.timing import Timing, find_timing, has_stamp_text, holds, spare_dates
 from bayes_eep.data.vocabulary import Kind, is_unnamed, name_words
 from bayes_eep.data.zones import steady_clock
 from bayes_eep.errors import InputError
@@ -50,7 +50,9 @@ def read_piece(path: Path, options: ReadOptions, notes: Notes) -> Piece:
     if timing is not None and options.step == "rows":
         notes.set_aside.update(dict.fromkeys(timing.columns, "time stamps, ignored"))
         table, timing = table.drop(columns=timing.columns), None
-    cells = table.drop(columns=timing.columns) if timing else table
+    spare = spare_dates(table, timing) if timing else []
+    notes.set_aside.update(dict.fromkeys(spare, "other dates or times"))
+    cells = table.drop(columns=timing.columns + spare) if timing else table
     numbers = to_numbers(cells, ValuesByColumn(options.missing).words, options.decimal, delimiter, notes)
     if timing is not None and not (stamped := _stamped_rows(table, timing, numbers, notes)).all():
         timing = Timing(
@@ -160,7 +162,7 @@ def _take_counters(
         return None
     notes.set_aside.update(dict.fromkeys(found, "row counter"))
     counters = [numbers.pop(name).to_numpy() for name in found]
-    return (counters[0] - counters[0][0]).astype(np.int64)
+    return np.abs(counters[0] - counters[0][0]).astype(np.int64)
 
 
 def _stamps(timing: Timing, labels: pd.Series | None, options: ReadOptions, notes: Notes) -> pd.Index:

@@ -51,7 +51,7 @@ _LONDON_HOURS = 20_000
 
 
 def london() -> pd.DataFrame:
-    """O3, NO, NO2, SO2, CO and PM10 for 20,000 hours from the start of 2000. CO is in mg/m³, the rest in µg/m³."""
+    """O3, NO, NO2, SO2, CO and PM10 for 20,000 hours from 2000 on. CO is in mg/m³, the rest in µg/m³."""
     return _pollution(fetch(list(POLLUTION.values()))).iloc[:_LONDON_HOURS].copy()
 
 
@@ -97,8 +97,8 @@ def _local(source: Source) -> Path | None:
     if own and (path := Path(own).expanduser() / source.name).is_file():
         if pooch.file_hash(str(path)) != source.sha256:
             raise InputError(
-                f"{path} is not the published file: its SHA-256 is not {source.sha256}. Delete it, or replace it "
-                f"with {source.folder_url}{source.name}"
+                f"{path} is not the published file: its SHA-256 is not {source.sha256}. Delete it, or "
+                f"replace it with {source.folder_url}{source.name}"
             )
         return path
     path = cache_folder() / source.name
@@ -109,6 +109,6 @@ def _instructions(failed: Source, error: Exception, sources: list[Source]) -> st
     cause = "what arrived has the wrong SHA-256" if "hash" in str(error) else type(error).__name__
     lacking = "\n".join(f"  {source.folder_url}{source.name}" for source in sources if _local(source) is None)
     return (
-        f"{failed.name} could not be downloaded ({cause}). Put these files in {cache_folder()}, or in a folder "
-        f"that the environment variable BAYES_EEP_DATA names:\n{lacking}"
+        f"{failed.name} could not be downloaded ({cause}). Put these files in {cache_folder()}, or in a "
+        f"folder that the environment variable BAYES_EEP_DATA names:\n{lacking}"
     )

@@ -74,8 +74,8 @@ def _table(data: Any) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise InputError(f"The data do not form a table ({error}). Give columns of equal length.") from error
     raise InputError(
-        f"The data are a {type(data).__name__} of shape {array.shape}. Give a DataFrame, an xarray Dataset, or an "
-        "array with one row per time step and one column per variable."
+        f"The data are a {type(data).__name__} of shape {array.shape}. Give a DataFrame, an xarray "
+        "Dataset, or an array with one row per time step and one column per variable."
     )
 
 
@@ -96,8 +96,8 @@ def _from_xarray(data: Any) -> pd.DataFrame:
         array = array.squeeze([other for other in array.dims if other != time and array.sizes[other] == 1])
         if array.ndim > 2:
             raise InputError(
-                f"{name!r} has the dimensions {listing(array.dims)}. Select or average until only {time!r} and one "
-                "other remain."
+                f"{name!r} has the dimensions {listing(array.dims)}. Select or average until only {time!r} "
+                "and one other remain."
             )
         if array.ndim == 1:
             names.append(0 if name is None else name)
@@ -141,8 +141,8 @@ def _stamps(table: pd.DataFrame, notes: Notes) -> tuple[pd.Index, list[str]]:
         timing, used = found, [name for name in found.columns if name in table]
     if timing.stamps.hasnans:
         raise InputError(
-            f"The time is missing or invalid in {counted(timing.stamps.isna().sum(), 'row')}, first at position "
-            f"{np.argmax(timing.stamps.isna())}. Correct or drop those rows."
+            f"The time is missing or invalid in {counted(timing.stamps.isna().sum(), 'row')}, first at "
+            f"position {np.argmax(timing.stamps.isna())}. Correct or drop those rows."
         )
     return steady_clock(timing.stamps, timing.offsets, None, None, notes), used
 
@@ -157,7 +157,8 @@ def _counted_stamps(index: pd.Index) -> pd.Index:
     if not index.is_monotonic_increasing or index.has_duplicates:
         raise InputError(
             "The index is unsorted or has duplicates, and there are no dates to put the rows in order. Pass "
-            "data.sort_index() if the index counts time, or data.reset_index(drop=True) if the rows are in order."
+            "data.sort_index() if the index counts time, or data.reset_index(drop=True) if the rows are "
+            "in order."
         )
     if index.dtype.kind in "iu":
         if index[0] > 10**7 and (found := find_timing(pd.DataFrame({"date": index}), ReadOptions(), Notes())):
@@ -208,15 +209,15 @@ def _check_values(name: str, values: np.ndarray, table: pd.DataFrame, notes: Not
     for suspect in find_suspects(values):
         if not matches(np.array(suspect.value), real):
             notes.caution(
-                f"Column {name!r}: {suspect.text} occurs {counted(suspect.count, 'time')}, and {suspect.evidence}. "
-                f"It is modelled as a measurement. If it means missing, pass data.replace({suspect.value!r}, np.nan).",
+                f"{suspect.describe(name)} It is modelled as a measurement. "
+                f"If it means missing, pass data.replace({suspect.text}, np.nan).",
                 name,
             )
 
 
 def _duplicates_error(name: str, stamps: pd.Index) -> InputError:
     return InputError(
-        f"Duplicate time stamps: {name!r} has different values at {counted(len(stamps), 'time step')}, first at "
-        f"{stamps[0]}. Merge them, as with data.groupby(level=0).mean(); pivot a long table; or localise clock "
-        "times that repeat in autumn."
+        f"Duplicate time stamps: {name!r} has different values at {counted(len(stamps), 'time step')}, "
+        f"first at {stamps[0]}. Merge them, as with data.groupby(level=0).mean(); pivot a long table; or "
+        "localise clock times that repeat in autumn."
     )

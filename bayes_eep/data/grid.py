@@ -106,8 +106,8 @@ def _check_extent(rows: Array, labels: pd.Index, width: int, remedy: str, strays
     if strays and (stretched or length > max(100 * len(rows), 100_000)):
         memory = limits.size_text(limits.memory_needed(length, length * width))
         raise InputError(
-            f"{len(rows):,} stamps would spread over a time grid of {length:,} rows, which needs about {memory} "
-            f"of memory. {gap} {remedy}"
+            f"{len(rows):,} stamps would spread over a time grid of {length:,} rows, which needs about "
+            f"{memory} of memory. {gap} {remedy}"
         )
 
 
@@ -248,7 +248,7 @@ def _monthly(stamps: Array, stride: int) -> _Steps:
 
 
 def merged(rows: Array, values: Array, rule: str | None) -> tuple[Array, Array, Array]:
-    """The distinct rows and a value for each, and the rows where values conflict. NaN gives way to a value."""
+    """The distinct rows, a value for each, and the rows where values conflict. NaN yields to a value."""
     observed = ~np.isnan(values)
     rows, values = rows[observed], values[observed]
     if (np.diff(rows) > 0).all() or np.bincount(rows).max() == 1:

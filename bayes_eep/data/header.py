@@ -14,7 +14,8 @@ Rows = TextRows | list[list[str]]
 _REACH = 40
 _CALENDAR = frozenset().union(*CALENDAR_WORDS.values())
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\d+[sdn]|[-=_ ]+|%|°.*|deg.*|[µμunmk]?g ?/? ?(m|l|kg).{0,3}|(k?m|mm|cm|w|l|ft)[23²³]?/\w{1,3}"
+    r"[(\[].*[)\]]|\d+[sdn]|[-=_ ]+|%|°.*|deg.*|[µμunmk]?g ?/? ?(m|l|kg).{0,3}"
+    r"|(k?m|mm|cm|w|l|ft)[23²³]?/\w{1,3}"
     r"|[kcm]?m|[hk]?pa|mb(ar)?|pp[mbt]v?|cfs|cumecs|m3 ?s-1|ft|in|sec|kts?|knots|mph|units?|utc|gmt|usd|eur"
     r"|celsius|percent|counts?|float\d*|int\d*|string|(yy|dd|hh|mm)[-/.:ymdhs ]*",
     re.IGNORECASE,
@@ -67,11 +68,13 @@ def choose_header(
         return _completed(start, tidy(rows[start]), width)
     if above and _is_misfit(rows, above[-1]):
         raise InputError(
-            f"Line {above[-1] + 1} has {len(_cells(rows, above[-1]))} names, but the data have {width} fields. "
-            f"Quote cells that hold the delimiter, or set {spell('delimiter')} or {spell('header')}."
+            f"Line {above[-1] + 1} has {len(_cells(rows, above[-1]))} names, but the data have {width} "
+            f"fields. Quote cells that hold the delimiter, or set {spell('delimiter')} or {spell('header')}."
         )
-    notes.assume(
-        f"No line of names was found, so the columns are numbered. If there is one, set {spell('header')}."
+    has_words = above and not _is_comment(rows, above[-1]) and Kind.WORD in map(kind_of, rows[above[-1]])
+    (notes.caution if has_words else notes.assume)(
+        "No line of names fits the data, so the columns are numbered. If there is one, set "
+        f"{spell('header')}."
     )
     return _completed(-1, [], width)
 
@@ -103,11 +106,11 @@ def _fitted(rows: Rows, position: int, start: int, width: int, values: Sequence[
         dates = [n for n in range(len(data) - 1) if data[n : n + 2] == [Kind.DATE, Kind.CLOCK]]
         if dates and len(names) == width - 1 and names_time(names[dates[0]]):
             joins_clock = dates[0]
-            names.insert(joins_clock + 1, "")
+            names.insert(joins_clock + 1, "clock")
         elif dates == [0] and len(names) in (width - 1, width - 2):
             joins_clock = 0
             names = [*([""] if len(names) == width - 2 else []), *names]
-            names.insert(1, "")
+            names.insert(1, "clock")
     if len(names) == width - 1 and _has_row_labels(rows, position, start, names):
         names = ["", *names]
     if (spaced or _is_comment(rows, position)) and len(names) < len(tidy(rows[start])):
@@ -185,7 +188,7 @@ def _disambiguated(header: Header, fitting: list[Header], values: Sequence[int])
 
 
 def _numbers_as_names(rows: Rows, start: int, values: Sequence[int]) -> bool:
-    """Whether the first row is 0, 1, 2, ... or 1, 2, 3, ..., or distinct whole numbers above only fractions."""
+    """Whether the first row counts up from 0 or 1, or has distinct whole numbers above only fractions."""
     names = [cell for cell in tidy(rows[start]) if cell]
     below = [
         cell for n in range(start + 1, min(start + 20, len(rows))) for cell in tidy(rows[n])[-len(names) :]

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from itertools import combinations, pairwise
 
-import numpy as np
 import pandas as pd
 
 from bayes_eep.data.notes import Notes, listing
@@ -19,15 +18,16 @@ def join(pieces: list[Piece], notes: Notes) -> tuple[pd.Index, dict[str, Variabl
     for first, second in pairwise(pieces):
         if first.axis != second.axis:
             raise InputError(
-                f"{first.path.name} and {second.path.name} do not tell the time in the same way, so their rows "
-                f"cannot be matched. Give both a date column, or set {spell('step', 'rows')}."
+                f"{first.path.name} and {second.path.name} do not tell the time in the same way, so their "
+                f"rows cannot be matched. Give both a date column, or set {spell('step', 'rows')}."
             )
     if pieces[0].axis == "rows":
         _line_up_rows(pieces, notes)
     rivals = {name for pair in combinations(pieces, 2) for name in _rival_names(*pair)}
     if rivals:
         notes.assume(
-            f"Files give different {listing(sorted(rivals))} for the same times, so those bear the file's name."
+            f"Files give different {listing(sorted(rivals))} for the same times, so those bear the file's "
+            "name."
         )
     found: dict[str, list[Variable]] = defaultdict(list)
     for piece, label in zip(pieces, _labels(pieces), strict=True):
@@ -77,8 +77,6 @@ def _rival_names(first: Piece, second: Piece) -> list[str]:
         if len(common) > min(len(left), len(right)) / 4 and left.nunique() + right.nunique() > 2:
             unequal = left[common].to_numpy() != right[common].to_numpy()
             informative = unequal | (left[common].to_numpy() != 0)  # dry days agree at any two gauges
-            compared, differing = (
-                compared + np.count_nonzero(informative),
-                differing + np.count_nonzero(unequal),
-            )
+            compared += int(informative.sum())
+            differing += int(unequal.sum())
     return shared if differing > max(compared / 2, 1) else []

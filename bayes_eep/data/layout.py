@@ -80,7 +80,8 @@ def _shape(sample: list[list[str]], spaced: bool) -> Shape:
         weights[len(row)] += sum(kind in VALUES for kind in row)
     if not any(weights.values()):
         raise InputError(
-            f"No rows of numbers were found. If the file has some, set {spell('delimiter')} or {spell('encoding')}."
+            f"No rows of numbers were found. If the file has some, set {spell('delimiter')} or "
+            f"{spell('encoding')}."
         )
     width = max(weights, key=lambda length: (weights[length], length))
     typical = [row for row in kinds if len(row) == width and any(kind in VALUES for kind in row)]
@@ -150,14 +151,14 @@ def _aligned_if_ragged(
     )
     if len(edges) < shape.width or not all(single):
         raise InputError(
-            f"Line {ragged + 1} has {counted(len(rows[ragged]), 'field')} where others have {shape.width}, and "
-            f"the columns are not aligned. Write NA for absent values, or set {spell('delimiter')}."
+            f"Line {ragged + 1} has {counted(len(rows[ragged]), 'field')} where others have {shape.width}, "
+            f"and the columns are not aligned. Write NA for absent values, or set {spell('delimiter')}."
         )
     return aligned
 
 
 def _with_gap_rows(rows: Rows, body: list[int], shape: Shape) -> list[int]:
-    """With no dates, a row of empty cells is a missing time step. An empty line is one only in a single column."""
+    """With no dates, a row of empty cells is a missing step. So is an empty line in a single column."""
     span = range(body[0], body[-1] + 1)
     if shape.date is not None or len(body) == len(span):
         return body
@@ -179,8 +180,8 @@ def _collect(
                 continue
             if len(row) > width and any(kind_of(cell) in VALUES for cell in row[width:]):
                 raise InputError(
-                    f"Line {position + 1} has {len(tidy(row))} fields, but the table has {width} columns. Quote "
-                    f"cells that hold the delimiter, or set {spell('delimiter')} or {spell('header')}."
+                    f"Line {position + 1} has {len(tidy(row))} fields, but the table has {width} columns. "
+                    f"Quote cells that hold the delimiter, or set {spell('delimiter')} or {spell('header')}."
                 )
             if 1 < len(row) < min(width, header.width):
                 short.append(position + 1)

@@ -12,7 +12,7 @@ MAX_ROWS = 5_000_000
 MAX_CELLS = 100_000_000
 
 # Peak use while reading, measured on narrow and on wide files and rounded up.
-MEMORY_PER_BYTE = 4
+MEMORY_PER_BYTE = 6
 MEMORY_PER_ROW = 250
 MEMORY_PER_CELL = 32
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 
 @dataclass
@@ -29,5 +30,6 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
 
 
-def counted(number: int, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
+    number = int(count)
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -34,10 +34,13 @@ class _Reading:
 
     cells: pd.Series
     codes: np.ndarray
+    is_plain: bool = False
 
     def marks(self) -> set[str]:
         """The decimal marks that some cell leaves in no doubt."""
         sure = self.cells[~self.cells.str.fullmatch(_EITHER)]
+        if self.is_plain:
+            return {"."} if sure.str.contains(".", regex=False).any() else set()
         commas, points = _uses_comma(sure), sure.str.contains(r"[.,]")
         return {mark for mark, seen in ((",", commas.any()), (".", (points & ~commas).any())) if seen}
 
@@ -83,9 +86,7 @@ def to_numbers(
     for name, column in table.items():
         if name in readings:
             mark = decimal or _decimal_mark(name, readings[name].cells, marks[name], in_file, delimiter)
-            numbers[name] = pd.Series(
-                _values(readings[name].cells, mark)[readings[name].codes], index=table.index
-            )
+            numbers[name] = pd.Series(_values(readings[name], mark)[readings[name].codes], index=table.index)
         elif is_numeric(column):
             numbers[name] = plain_numbers(column)
     return numbers
@@ -96,7 +97,7 @@ def _read(name: str, column: pd.Series, missing_words: Collection[str], notes: N
     written = pd.Series(distinct, dtype=TEXT)
     counts = pd.Series(np.bincount(codes, minlength=len(written)))
     if not missing_words and written.str.fullmatch(f"(?:{_PLAIN})?").all():
-        return _Reading(written, codes)
+        return _Reading(written, codes, is_plain=True)
     absent = is_missing(written) | written.str.lower().isin([word.lower() for word in missing_words])
     cells = _undecorated(written.mask(absent, ""))
     valid = cells.str.fullmatch(f"(?:[-+]?{DIGITS}|{_PLAIN})".replace(r"\d", "[0-9]"))
@@ -106,14 +107,16 @@ def _read(name: str, column: pd.Series, missing_words: Collection[str], notes: N
     if words.any():
         first = column.index[np.argmax(words.to_numpy(dtype=bool)[codes])]
         notes.caution(
-            f"Column {name!r}: {counted(counts[words].sum(), 'cell')} with no number ({listing(written[words], 3)}, "
-            f"first on line {first}) taken as missing. To confirm, set {spell('missing', written[words].iloc[0])}.",
+            f"Column {name!r}: {counted(counts[words].sum(), 'cell')} with no number "
+            f"({listing(written[words], 3)}, first on line {first}) taken as missing. To confirm, set "
+            f"{spell('missing', written[words].iloc[0])}.",
             name,
         )
     if (limited := valid & written.str.contains(_LIMIT)).any():
         notes.caution(
-            f"Column {name!r}: {counted(counts[limited].sum(), 'cell')} such as {written[limited].iloc[0]!r} taken "
-            f"at the limit. To drop them, set {spell('missing', written[limited].iloc[0])}.",
+            f"Column {name!r}: {counted(counts[limited].sum(), 'cell')} such as "
+            f"{written[limited].iloc[0]!r} taken at the limit. To drop them, set "
+            f"{spell('missing', written[limited].iloc[0])}.",
             name,
         )
     if (flagged := valid & written.str.contains(r"\d" + _FLAG)).any():
@@ -169,8 +172,9 @@ def _decimal_mark(
     )
 
 
-def _values(cells: pd.Series, mark: str) -> np.ndarray:
-    if mark == "," or not cells.str.fullmatch(f"(?:{_PLAIN})?").all():
+def _values(reading: _Reading, mark: str) -> np.ndarray:
+    cells = reading.cells
+    if mark == "," or not reading.is_plain:
         comma = _uses_comma(cells).mask(cells.str.fullmatch(_EITHER), mark == ",")
         cells = cells.str.replace(f"[{GROUP_MARKS}]", "", regex=True)
         pointed = cells.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)

@@ -1,5 +1,7 @@
 """The options that settle what a file leaves open. The command line and TOML files are built from them."""
 
+# ruff: noqa: RUF009 (_option returns a field)
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any

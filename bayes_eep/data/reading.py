@@ -3,7 +3,7 @@
 import glob
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -65,8 +65,14 @@ def inspect(path_or_paths: Paths, *, columns: Any = None, missing: Any = None, *
 
 
 def _paths(given: Paths) -> list[Path]:
-    items = list(given) if isinstance(given, list | tuple | set) or hasattr(given, "__next__") else [given]  # type: ignore[arg-type]
-    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
+    items: list[Any] = (
+        list(given) if isinstance(given, Collection | Iterator) and not isinstance(given, str) else [given]
+    )
+    if (
+        not items
+        or isinstance(given, pd.DataFrame)
+        or not all(isinstance(item, str | os.PathLike) for item in items)
+    ):
         raise InputError("Give the path of a file, or a list of paths. Data in memory go straight to Model.")
     paths = []
     for item in map(os.fspath, items):
@@ -114,7 +120,8 @@ def _selected(variables: dict[str, Variable], options: ReadOptions, notes: Notes
     for name in wanted:
         if name not in variables and name in notes.set_aside:
             raise InputError(
-                f"Column {name!r} is not a variable ({notes.set_aside[name]}). Leave it out of {spell('columns')}."
+                f"Column {name!r} is not a variable ({notes.set_aside[name]}). Leave it out of "
+                f"{spell('columns')}."
             )
         if name not in variables:
             raise unknown("column", name, variables)
@@ -138,7 +145,8 @@ def _selected(variables: dict[str, Variable], options: ReadOptions, notes: Notes
         found = "; ".join(f"{name!r}: {reason}" for name, reason in list(notes.set_aside.items())[:8])
         raise InputError(
             f"No column holds a variable{f' ({found})' if found else ''}. "
-            f"Name those to keep with {spell('columns')}, or check {spell('delimiter')} and {spell('header')}."
+            f"Name those to keep with {spell('columns')}, or check {spell('delimiter')} and "
+            f"{spell('header')}."
         )
     return kept
 
@@ -153,7 +161,7 @@ def _without_codes(
     ]
     for suspect in suspects:
         setting = f"{name}={suspect.text}"
-        found = f"Column {name!r}: {suspect.text} occurs {counted(suspect.count, 'time')}, and {suspect.evidence}."
+        found = suspect.describe(name)
         if suspect.sure:
             values = values.mask(values == suspect.value)
             notes.caution(
@@ -172,8 +180,9 @@ def _finite(name: str, values: pd.Series) -> pd.Series:
     infinite = values[np.isinf(values)]
     if len(infinite):
         raise InputError(
-            f"Column {name!r} has {counted(len(infinite), 'infinite value')}, first at {infinite.index[0]}. Correct "
-            f"the data, or set {spell('missing', f'{name}={infinite.iloc[0]}')} to take them as missing."
+            f"Column {name!r} has {counted(len(infinite), 'infinite value')}, first at "
+            f"{infinite.index[0]}. Correct the data, or set "
+            f"{spell('missing', f'{name}={infinite.iloc[0]}')} to take them as missing."
         )
     return values
 
@@ -193,8 +202,8 @@ def _on_grid(variables: dict[str, Variable], grid: Grid, rule: str | None, notes
         notes.assume(f"Rows were merged by their {rule} at {counted(len(conflicts), 'time step')}.")
     if sparse:
         notes.caution(
-            f"{listing(sparse)} seldom have values at consecutive steps of {grid.step}. If they were measured less "
-            f"often, choose a longer {spell('step')} with {spell('duplicates', 'mean')}."
+            f"{listing(sparse)} seldom have values at consecutive steps of {grid.step}. If they were "
+            f"measured less often, choose a longer {spell('step')} with {spell('duplicates', 'mean')}."
         )
     index = grid.index if isinstance(grid.index, pd.DatetimeIndex) else pd.RangeIndex(len(grid.index))
     return pd.DataFrame(table, index=index, columns=list(variables), copy=False)
@@ -209,6 +218,7 @@ def _duplicates_error(name: str, stamps: pd.Index) -> InputError:
         remedy += f" If the clocks went back then, name the zone with {spell('timezone')}."
     else:
         remedy += f" If a column tells the rows apart, name it with {spell('series')} or {spell('time')}."
+    remedy += f" To take each row as one step, set {spell('step', 'rows')}."
     return InputError(
         f"Duplicate time stamps: {name!r} has different values at {counted(len(stamps), 'time step')}, "
         f"first at {stamps[0]}. {remedy}"

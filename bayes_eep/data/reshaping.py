@@ -1,4 +1,6 @@
-"""Layouts other than one row per time step: one row per series and step, or one row per year."""
+"""Layouts other than one row per time step: one row per series and step, or per year, month or day."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -6,38 +8,74 @@ import pandas as pd
 from bayes_eep.data.notes import Notes, listing
 from bayes_eep.data.numerals import as_text, plain_numbers
 from bayes_eep.data.options import ReadOptions, name_list, spell
-from bayes_eep.data.roles import SERIES_WORDS, UNIT_WORDS, is_identifier, is_status
-from bayes_eep.data.vocabulary import MONTHS, TEXT, is_unnamed, name_words, words
+from bayes_eep.data.roles import CALENDAR_NAMES, SERIES_WORDS, UNIT_WORDS, is_identifier, is_status
+from bayes_eep.data.stamps import calendar_days
+from bayes_eep.data.vocabulary import (
+    CALENDAR_WORDS,
+    MONTHS,
+    TEXT,
+    Kind,
+    is_unnamed,
+    kind_of,
+    name_words,
+    words,
+)
 from bayes_eep.errors import InputError, unknown
 
 MAX_SERIES = 2000
+_MONTHS_ACROSS = [name for name in MONTHS if name in words("jan feb mar apr may jun jul aug sep oct nov dec")]
+_NO_KEY_WORDS = UNIT_WORDS | CALENDAR_NAMES | {"method"}
 _VALUE_NAMES = words(
     "value values val data_value sample_measurement arithmetic_mean measurement obs_value wert"
 )
 
 
-def months_to_rows(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """A table with a year down the side and twelve months across, as one series. Others pass unchanged."""
-    names = list(table)
-    months = [name for name in names if name.lower().rstrip(".") in MONTHS]
-    if len(names) in (13, 14) and all(map(is_unnamed, names)):
-        months = names[1:13]
-    elif [MONTHS[name.lower().rstrip(".")] for name in months] != list(range(1, 13)):
-        return table
-    for name in names[: names.index(months[0])]:
-        years = plain_numbers(table[name])
+def periods_to_rows(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """A table with months, days or hours across, as one row for each. Other tables pass unchanged."""
+    if sum(kind_of(str(cell)) is Kind.DATE for cell in table.iloc[0]) > max(5, table.shape[1] / 2) or (
+        sum(kind_of(name) is Kind.DATE for name in table) > max(5, table.shape[1] / 2)
+    ):
+        raise InputError(
+            "Dates run across the columns. Transpose the table, so that each row is one time step."
+        )
+    if len(table.columns) in (13, 14) and all(map(is_unnamed, table)):
+        years = plain_numbers(table.iloc[:, 0])
         if years.between(1000, 2400).mean() > 0.8 and (years.diff().abs() == 1).mean() >= 0.5:
-            break
+            table = table.set_axis(["year", *_MONTHS_ACROSS, "annual"][: table.shape[1]], axis=1)
+    named = {part: [n for n in table if n.lower() in known] for part, known in CALENDAR_WORDS.items()}
+    months = {name: MONTHS[key] for name in table if (key := name.lower().rstrip(".")) in MONTHS}
+    days = _numbered(table, r"(?:d|day|value)?[ _]?(\d\d?)")
+    hours = _numbered(table, r"(?:h|hr|hour)[ _]?(\d\d?)|(\d\d?)(?::00|:00:00|h)")
+    if list(months.values()) == list(range(1, 13)) and not named["month"]:
+        part, across = "month", months
+        if not named["year"]:
+            table = (
+                table.rename(columns={table.columns[0]: "year"}) if table.columns[0] not in months else table
+            )
+    elif list(days.values()) == list(range(1, 32)) and named["year"] and named["month"] and not named["day"]:
+        part, across = "day", days
+    elif list(hours.values()) in (list(range(24)), list(range(1, 25))) and not named["hour"]:
+        part, across = "hour", hours
     else:
         return table
-    notes.assume("Each row is a year and twelve columns are its months. They form the one series 'value'.")
-    notes.set_aside.update({other: "not a month" for other in names if other not in (name, *months)})
-    stacked = {
-        "year": np.repeat(as_text(table[name]).to_numpy(), 12),
-        "month": np.tile(np.arange(1, 13), len(table)),
-        "value": np.column_stack([as_text(table[month]) for month in months]).ravel(),
-    }
-    return pd.DataFrame(stacked, index=table.index.repeat(12)).astype(TEXT)
+    notes.assume(f"Each of {len(across)} columns is one {part}. Together they form the series 'value'.")
+    labels = table.columns[: list(table).index(next(iter(across)))]
+    notes.set_aside.update({name: f"not one {part}" for name in table if name not in (*labels, *across)})
+    stacked = table[labels].iloc[np.repeat(np.arange(len(table)), len(across))].copy()
+    stacked[part] = np.tile(list(across.values()), len(table))
+    stacked["value"] = pd.array(
+        np.column_stack([as_text(table[name]) for name in across]).ravel(), dtype=TEXT
+    )
+    if part == "day":  # short months are padded to 31 days
+        year, month = (plain_numbers(stacked[named[unit][0]]).to_numpy() for unit in ("year", "month"))
+        exists = ~np.isnat(calendar_days(year, month, stacked["day"].to_numpy()))
+        stacked = stacked[exists | (stacked["day"] <= 28).to_numpy() | np.isnan(month)]
+    return stacked
+
+
+def _numbered(table: pd.DataFrame, pattern: str) -> dict[str, int]:
+    found = {name: re.fullmatch(pattern, name, re.IGNORECASE) for name in table}
+    return {name: int(match[match.lastindex or 0]) for name, match in found.items() if match}
 
 
 def series_columns(
@@ -58,7 +96,7 @@ def series_columns(
     for name in table:
         found = set(name_words(name))
         is_named = bool(found & SERIES_WORDS) if name not in numbers else is_identifier(name)
-        if (is_named or is_long) and not is_status(name) and not found & (UNIT_WORDS | {"type", "method"}):
+        if (is_named or is_long) and not is_status(name) and not found & _NO_KEY_WORDS:
             codes, levels = pd.factorize(table[name], use_na_sentinel=False)
             if 1 < len(levels) <= (len(groups) / 2 if is_named else min(2 * most, len(groups) / 2)):
                 labels[name] = codes, is_named

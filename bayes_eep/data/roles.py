@@ -14,13 +14,13 @@ _STATUS_WORDS = words(
 )
 UNIT_WORDS = words("unit units uom einheit")
 SERIES_WORDS = words(
-    "species parameter param variable pollutant element component series indicator ticker symbol site station "
-    "stations stn staid gauge gage sensor location city lane"
+    "species parameter param variable pollutant element component series indicator ticker symbol site "
+    "station stations stn staid gauge gage sensor location city lane"
 )
 _IDENTIFIER_WORDS = words("id code staid souid stn poc wban usaf")
 _PLACE_NAMES = words("lat latitude lon long lng longitude elevation elev altitude easting northing mdl")
 _COUNTER_NAMES = words("no nr id index idx row obs record rec recno number counter sno s_no row_id i") | {""}
-_CALENDAR_NAMES = words("year month day hour minute week weekday quarter season doy day_of_week day_of_year")
+CALENDAR_NAMES = words("year month day hour minute week weekday quarter season doy day_of_week day_of_year")
 
 
 def is_status(name: str) -> bool:
@@ -60,10 +60,14 @@ def reason_to_set_aside(name: str, column: pd.Series) -> str | None:
         return "status codes"
     if (is_identifier(name) and whole and few) or (plain in _PLACE_NAMES and few):
         return "identifier"
+    if isinstance(observed.index, pd.DatetimeIndex) and not whole and 1000 < levels[0] < 2400:
+        years = observed.index.year + observed.index.day_of_year / 365
+        if np.abs(observed.to_numpy() - years.to_numpy()).max() < 0.1:
+            return "the date in years"
     if whole and isinstance(observed.index, pd.DatetimeIndex):
         index = observed.index
         parts = {"year": index.year, "month": index.month, "day": index.day, "hour": index.hour}
         repeats = any(plain in CALENDAR_WORDS[part] and (observed == x).all() for part, x in parts.items())
-        if repeats or plain in _CALENDAR_NAMES:
+        if repeats or plain in CALENDAR_NAMES:
             return "part of the date"
     return None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_eep.arrays import Array
+from bayes_eep.data.notes import counted
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(2, 10) for decimals in range(5)]
 _FILLS = [888, 8888, 7777, 6999, 7999, 32767, 65535, 2147483647, 1e20, 1e30, 1e35, 1e36, 1e37, 1e38]
@@ -28,7 +29,10 @@ class Suspect:
 
     @property
     def text(self) -> str:
-        return f"{self.value:.10g}"
+        return f"{self.value:.10g}" if float(f"{self.value:.10g}") == self.value else repr(self.value)
+
+    def describe(self, column: str) -> str:
+        return f"Column {column!r}: {self.text} occurs {counted(self.count, 'time')}, and {self.evidence}."
 
 
 class ValuesByColumn:
@@ -128,7 +132,7 @@ def _judge_code(value: float, count: int, others: Array) -> bool | None:
     if 0 < value < others[0] and value < 999:  # the low end of a series that runs near 100
         return False if isolation > 3 else None
     if value < 0:
-        needed = 2 if count > 2 or value <= -99 else 20
+        needed = 2.0 if count > 2 or value <= -99 else 20
     else:  # a lone large value is what this package studies, so it takes most to doubt one
         needed = 1.5 if count > 4 else 3 if count > 2 else 10 if count == 2 else 25
     if isolation > needed and (others.size >= 10 or value < 0 or isolation > 10):

@@ -18,6 +18,7 @@ SPACE = " "
 NO_DELIMITER = "\0"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "whitespace": SPACE, "comma": ",", "semicolon": ";"}
 _COMMENT = re.compile(r'\s*"?(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//|!)')
+_GHCN_DAILY = re.compile(r"[A-Z]{2}\w{9}\d{6}[A-Z\d]{4}([ \d-]{4}\d...){30}")
 _SAMPLE = 150
 _LONGEST_LINE = 2**20
 
@@ -76,6 +77,8 @@ def text_rows(lines: list[str], options: ReadOptions, notes: Notes) -> TextRows:
         delimiter, lines[0] = delimiter or declared[1], ""
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"{spell('delimiter', delimiter)} must be one character, 'tab' or 'space'.")
+    if _GHCN_DAILY.match(lines[0]):
+        return TextRows(_ghcn_daily(lines), ",")
     _join_quoted_breaks(lines)
     delimiter = delimiter or _detect(lines)
     if delimiter == NO_DELIMITER and any(line.startswith('"') for line in lines[:_SAMPLE]):
@@ -88,6 +91,15 @@ def text_rows(lines: list[str], options: ReadOptions, notes: Notes) -> TextRows:
             f"Fields are separated by {({SPACE: 'spaces', chr(9): 'tabs'}).get(delimiter, repr(delimiter))}."
         )
     return TextRows(lines, delimiter)
+
+
+def _ghcn_daily(lines: list[str]) -> list[str]:
+    """GHCN's .dly files, whose fields touch: a month to a line, and five digits and three flags to a day."""
+    rows = [["station", "year", "month", "element", *map(str, range(1, 32))]]
+    for line in filter(str.strip, lines):
+        values = [line[start : start + 5].replace("-9999", "") for start in range(21, 269, 8)]
+        rows.append([line[:11], line[11:15], line[15:17], line[17:21], *values])
+    return [",".join(row) for row in rows]
 
 
 def _join_quoted_breaks(lines: list[str]) -> None:

@@ -20,8 +20,10 @@ _DATE_THEN_CLOCK = (
     rf"^(.*?\d)(?:[t_]|,? +|:)({CLOCK}.*)$|^(.*\d)t(\d.*)$|^(\S{{8,10}}\d*) +(\d\d?(?:\.?\d\d)?|\d{{6}})$"
 )
 _COMPACT = r"^(\d{8})(\d\d(?::?\d\d){0,2})$"
+_YEAR_LAST = r"^([a-z ]+\d\d?) (\d\d:\d\d.*) (\d{4})$"
 _CLOCK_PARTS = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?",
     re.ASCII,
 )
@@ -43,6 +45,7 @@ def parse_stamps(text: pd.Series, options: ReadOptions, notes: Notes) -> tuple[p
         .str.replace(r" - .*|\[.*\]$", "", regex=True)
         .str.replace(_COMPACT, r"\1t\2", regex=True)
     )
+    text = text.str.replace(_YEAR_LAST, r"\1 \3 \2", regex=True)
     split = text.str.replace(_DATE_THEN_CLOCK, "\\1\\3\\5|\\2\\4\\6", regex=True)
     date_codes, dates = pd.factorize(split.str.replace(r"\|.*", "", regex=True))
     seconds, offsets = parse_clocks(split.str.replace(r"^[^|]*\|?", "", regex=True), blank=0.0)
@@ -103,7 +106,7 @@ def full_year(year: Array) -> Array:
 
 
 def _parts(date: str) -> tuple[str, int, int, int]:
-    """Three numbers, and the orders that they may be in: 'ymd' or 'dmy' if sure, and otherwise '?' or '??'."""
+    """An order and three numbers. An open order is '?', or '??' if the year has only two digits."""
     tokens = re.findall(r"[0-9]{1,14}|[^\W\d_]+", date)
     digits = [token for token in tokens if token.isascii() and token.isdigit()]
     numbers, sizes = [int(token) for token in digits], [len(token) for token in digits]
@@ -179,3 +182,18 @@ def _is_unbroken(days: Array, within_day: bool) -> bool:
     return bool(monthly or np.mean(np.diff(days).astype(int) == 1) >= (0.8 if len(days) > 12 else 0.5)) and (
         monthly or np.ptp(days).astype(int) < 2 * len(days)
     )
+
+
+def check_not_half_swapped(stamps: pd.Series) -> None:
+    """A spreadsheet of another country swaps day and month wherever it can, which shows in the row order."""
+    days = pd.DatetimeIndex(stamps.dropna().dt.normalize().unique())
+    if len(days) < 20 or days.is_monotonic_increasing or days.is_monotonic_decreasing or days.day.max() <= 12:
+        return
+    swapped = calendar_days(days.year.to_numpy(), days.day.to_numpy(), days.month.to_numpy())
+    mended = pd.DatetimeIndex(np.where(np.isnat(swapped), days.to_numpy(), swapped))
+    if mended.is_monotonic_increasing or mended.is_monotonic_decreasing:
+        first = np.argmax(mended != days)
+        raise InputError(
+            f"Day and month seem swapped in some dates only: {days[first]:%d %B %Y} stands where "
+            f"{mended[first]:%d %B %Y} belongs. Export the dates again, or set {spell('step', 'rows')}."
+        )

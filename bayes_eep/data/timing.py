@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_eep.arrays import Array
+from bayes_eep.data.calendar_parts import (
+    as_stamps,
+    dates_from_parts,
+    hour_and_minute,
+    part_column,
+    whole_numbers,
+)
 from bayes_eep.data.notes import Notes, listing
 from bayes_eep.data.numerals import as_text, is_missing, is_numeric, plain_numbers
 from bayes_eep.data.options import ReadOptions, name_list, spell
 from bayes_eep.data.splitting import spread
-from bayes_eep.data.stamps import ZONE_HOURS, calendar_days, duration, full_year, parse_clocks, parse_stamps
+from bayes_eep.data.stamps import ZONE_HOURS, calendar_days, duration, parse_clocks, parse_stamps
 from bayes_eep.data.vocabulary import (
-    CALENDAR_WORDS,
-    MONTHS,
     TEXT,
+    TIME_WORDS,
     Kind,
-    is_unnamed,
     kind_of,
     name_words,
     names_time,
@@ -56,7 +61,9 @@ def find_timing(table: pd.DataFrame, options: ReadOptions, notes: Notes) -> Timi
     candidates = table[chosen] if chosen else table
     if options.time_format is not None and (named := chosen or [n for n in table if names_time(n)][:2]):
         return _formatted(table[named], options, notes)
-    timing = _dated(candidates, bool(chosen), options, notes) or _from_parts(candidates, bool(chosen), notes)
+    timing = _dated(candidates, bool(chosen), options, notes)
+    if timing is None and (parts := dates_from_parts(candidates, bool(chosen), notes)):
+        timing = Timing(*parts)
     if timing is not None:
         return _with_zone_column(_with_clock(timing, candidates, bool(chosen)), table)
     timing = _elapsed(candidates, bool(chosen))
@@ -66,7 +73,7 @@ def find_timing(table: pd.DataFrame, options: ReadOptions, notes: Notes) -> Timi
     for name in table if timing is None else ():
         if (
             names_time(name)
-            and np.mean([bool(re.search(r"\d\D+\d", x)) for x in _sample(table[name])] or [0]) > 0.5
+            and np.mean([bool(re.search(r"\d\D+\d", x)) for x in _sample(table[name])] or [False]) > 0.5
         ):
             if plain_numbers(table[name]).notna().mean() > 0.5:
                 continue
@@ -163,81 +170,15 @@ def _from_number(name: str, column: pd.Series, notes: Notes) -> Timing | None:
     if unit is not None:
         notes.assume(f"Column {name!r} was read as Unix time, in UTC.")
         return Timing(pd.Series(np.datetime64(0, "us") + duration(values / unit), index=column.index), [name])
-    if low > 10_000 and high < 80_000 and re.search("dat|time|zeit", name, re.IGNORECASE):
+    if low > 10_000 and high < 80_000 and set(name_words(name)) <= TIME_WORDS | {"excel", "serial"}:
         notes.assume(f"Column {name!r} was read as spreadsheet serial dates.")
         stamps = np.datetime64("1899-12-30", "us") + duration(np.round(values * 86400))
         return Timing(pd.Series(stamps, index=column.index), [name])
     if low > 1000 and high < 2400 and abs(12 * np.median(np.diff(known)) - 1) < 0.15:
         months = np.floor(12 * values + 0.2)
         notes.assume(f"Column {name!r} was read as fractional years, by month.")
-        return Timing(_series(calendar_days(months // 12, months % 12 + 1, np.array(1)), column), [name])
+        return Timing(as_stamps(calendar_days(months // 12, months % 12 + 1, np.array(1)), column), [name])
     return None
-
-
-def _series(days: Array, like: pd.Series | pd.DataFrame) -> pd.Series:
-    return pd.Series(days.astype("datetime64[us]"), index=like.index)
-
-
-def _named(table: pd.DataFrame, part: str, taken: list[str]) -> str | None:
-    known = CALENDAR_WORDS[part]
-    return next((name for name in table if name not in taken and " ".join(name_words(name)) in known), None)
-
-
-def _whole(column: pd.Series, low: int, high: int) -> Array | None:
-    """The column's numbers, if nearly all are whole and within bounds."""
-    values = plain_numbers(column).to_numpy()
-    if high == 12 and not is_numeric(column):
-        values = np.where(np.isnan(values), as_text(column).str.lower().map(MONTHS).astype(float), values)
-    fits = (values >= low) & (values <= high) & (np.floor(values) == values)
-    return np.where(fits, values, np.nan) if fits.mean() >= 0.8 else None
-
-
-def _from_parts(table: pd.DataFrame, chosen: bool, notes: Notes) -> Timing | None:
-    year_name = _named(table, "year", [])
-    if year_name is None:
-        return _from_unnamed_parts(table, chosen)
-    if (year := _whole(table[year_name], 0, 9998)) is None:
-        return None
-    used, parts = [year_name], {}
-    for part, high in (("month", 12), ("day", 366), ("day of year", 366)):
-        name = _named(table, part, used)
-        if (
-            name is not None
-            and not {"month", "day"} <= set(parts)
-            and (x := _whole(table[name], 1, high)) is not None
-        ):
-            used.append(name)
-            parts[part] = x
-    if np.nanmax(year) < 100:
-        if not parts:
-            return None
-        notes.assume(f"The two-digit years of {year_name!r} are the latest that fit.")
-        year = full_year(year)
-    one = np.array(1)
-    if "day of year" in parts or ("day" in parts and "month" not in parts):
-        days = calendar_days(year, one, one) + duration(
-            86400 * (parts.get("day of year", parts.get("day", one)) - 1)
-        )
-    else:
-        days = calendar_days(year, parts.get("month", one), parts.get("day", one))
-    return Timing(_series(days, table), used)
-
-
-def _from_unnamed_parts(table: pd.DataFrame, chosen: bool) -> Timing | None:
-    """Leading columns that look like year, month, day, hour and minute, or those given in that order."""
-    if not chosen and not all(map(is_unnamed, table)):
-        return None
-    names, parts = list(table), []
-    for name, (low, high) in zip(names, [(1000, 2400), (1, 12), (1, 31), (0, 24), (0, 59)], strict=False):
-        enough = not chosen and len(parts) > 1 and not pd.MultiIndex.from_arrays(parts).has_duplicates
-        if enough or (values := _whole(table[name], low, high)) is None:
-            break
-        parts.append(values)
-    if not parts or (len(parts) == 1 and not (np.diff(parts[0]) == 1).all()):
-        return None
-    year, month, day, hour, minute = [*parts, *np.array([1, 1, 0, 0])[len(parts) - 1 :]]
-    stamps = calendar_days(year, month, day) + duration(3600 * hour + 60 * minute)
-    return Timing(_series(stamps, table), names[: len(parts)])
 
 
 def _with_clock(timing: Timing, table: pd.DataFrame, chosen: bool) -> Timing:
@@ -248,7 +189,7 @@ def _with_clock(timing: Timing, table: pd.DataFrame, chosen: bool) -> Timing:
     after = list(table).index(timing.columns[-1])
     names = [name for name in [*table.columns[after:], *table.columns[:after]] if name not in timing.columns]
     names = [name for name in names if chosen or not set(name_words(name)) & (_EVENT_WORDS - {"min"})]
-    hour = _named(table[names], "hour", [])
+    hour = part_column(table[names], "hour", [])
     for name in names:
         is_named = (
             chosen or name == hour or " ".join(name_words(name)) in ("time", "hhmm", "hrmn", "time utc")
@@ -259,26 +200,10 @@ def _with_clock(timing: Timing, table: pd.DataFrame, chosen: bool) -> Timing:
             else:
                 seconds, offsets = parse_clocks(as_text(table[name]))
             return Timing(timing.stamps + duration(seconds), [*timing.columns, name], offsets)
-        if is_named and (values := _whole(table[name], 0, 2400)) is not None:
-            used, seconds = _hour_and_minute(table, name, values)
+        if is_named and (values := whole_numbers(table[name], 0, 2400)) is not None:
+            used, seconds = hour_and_minute(table, name, values)
             return Timing(timing.stamps + duration(seconds), [*timing.columns, *used], timing.offsets)
     return timing
-
-
-def _hour_and_minute(table: pd.DataFrame, name: str, hours: Array) -> tuple[list[str], Array]:
-    if np.nanquantile(hours, 0.9) > 24:
-        return [name], np.where(hours % 100 < 60, 3600 * (hours // 100) + 60 * (hours % 100), np.nan)
-    used, seconds = [name], np.where(hours <= 24, 3600 * hours, np.nan)
-    following = table.columns[list(table).index(name) + 1 :]
-    for candidate, (part, length) in zip(following, (("minute", 60), ("second", 1)), strict=False):
-        if (
-            _named(table[[candidate]], part, []) is None
-            or (values := _whole(table[candidate], 0, 59)) is None
-        ):
-            break
-        used.append(candidate)
-        seconds = seconds + length * values
-    return used, seconds
 
 
 def _with_zone_column(timing: Timing, table: pd.DataFrame) -> Timing:
@@ -305,7 +230,11 @@ def _elapsed(table: pd.DataFrame, chosen: bool) -> Timing | None:
             values = plain_numbers(text).replace([np.inf, -np.inf], np.nan)
             changes = values.dropna().diff().iloc[1:]
             ordered = len(changes) > 0 and ((changes >= 0).all() or (changes <= 0).all()) and changes.any()
-            counts = name.lower() == "time" and (values.dropna() % 1 == 0).all()
+            tally = values.value_counts().sort_index()
+            restarts = len(tally) > 2 and tally.nunique() == 1 and (np.diff(tally.index) == 1).all()
+            counts = (name.lower() == "time" and (values.dropna() % 1 == 0).all()) or (
+                restarts and tally.max() > 1
+            )
             if values.notna().mean() >= 0.8 and (chosen or ordered or counts):
                 return Timing(values, [name])
     return None

@@ -14,9 +14,10 @@ from bayes_eep.data.grid import JITTER
 from bayes_eep.data.notes import Notes, counted, listing
 from bayes_eep.data.numerals import as_text, to_numbers
 from bayes_eep.data.options import ReadOptions, name_list, spell
-from bayes_eep.data.roles import UNIT_WORDS, counts_rows, is_status
+from bayes_eep.data.roles import SERIES_WORDS, UNIT_WORDS, counts_rows, is_status
 from bayes_eep.data.sentinels import ValuesByColumn
 from bayes_eep.data.sources import open_table
+from bayes_eep.data.stamps import check_not_half_swapped
 from bayes_eep.data.timing import Timing, find_timing, has_stamp_text, holds, spare_dates
 from bayes_eep.data.vocabulary import Kind, is_unnamed, name_words
 from bayes_eep.data.zones import steady_clock
@@ -45,7 +46,7 @@ def read_piece(path: Path, options: ReadOptions, notes: Notes) -> Piece:
     table, delimiter = open_table(path, options, notes)
     if table.empty:
         raise InputError("The file has no rows of data.")
-    table = reshaping.months_to_rows(table.set_axis(_distinct(list(table), notes), axis=1), notes)
+    table = reshaping.periods_to_rows(table.set_axis(_distinct(list(table), notes), axis=1), notes)
     timing = find_timing(table, options, notes)
     if timing is not None and options.step == "rows":
         notes.set_aside.update(dict.fromkeys(timing.columns, "time stamps, ignored"))
@@ -71,6 +72,11 @@ def read_piece(path: Path, options: ReadOptions, notes: Notes) -> Piece:
     counter = _take_counters(numbers, table.columns[0], options, notes)
     if timing is None:
         notes.assume("There is no time column, so each row is one step.")
+        for name in cells:
+            if name not in numbers and set(name_words(name)) <= SERIES_WORDS and cells[name].nunique() > 1:
+                notes.caution(
+                    f"Column {name!r} names several series, but with no time they are read end to end."
+                )
         stamps = pd.Index(counter if counter is not None and options.step is None else np.arange(len(cells)))
     else:
         notes.assume(f"The time is in {listing(timing.columns, 7)}.")
@@ -79,7 +85,8 @@ def read_piece(path: Path, options: ReadOptions, notes: Notes) -> Piece:
         variables = {name: Variable(values.set_axis(stamps), (name,)) for name, values in numbers.items()}
     else:
         notes.assume(
-            f"The layout is long, with the series named in {listing(keys)}. To change that, set {spell('series')}."
+            f"The layout is long, with the series named in {listing(keys)}. To change that, set "
+            f"{spell('series')}."
         )
         variables = _unstacked(
             {name: x for name, x in numbers.items() if name not in keys}, labels, stamps, notes
@@ -117,9 +124,17 @@ def _stamped_rows(table: pd.DataFrame, timing: Timing, numbers: dict[str, pd.Ser
     filled = np.sum([as_text(rest[name]) != "" for name in rest], axis=0)
     is_footer = np.flatnonzero(~stamped) > np.flatnonzero(stamped).max(initial=-1)
     is_dated = as_text(rest[timing.columns[0]]).str.contains(r"^\d").to_numpy(dtype=bool)
-    wrong = np.where(is_footer & stamped.any(), is_dated & has_values, has_values | (written & (filled > 2)))
+    wrong = np.where(
+        is_footer & stamped.any(),
+        is_dated & has_values,
+        has_values | (written & (filled >= min(3, table.shape[1]))),
+    )
     if wrong.any() or not stamped.any():
         row = rest.iloc[int(np.argmax(wrong))]
+        if str(row[timing.columns[0]]) == timing.columns[0]:
+            raise InputError(
+                f"Line {row.name} begins a second table. Save each as a file, and read them together."
+            )
         text = " ".join(as_text(row[timing.columns])).strip()
         cause = (
             f"{text!r} in {listing(timing.columns)} is not a valid time" if text else "there is no time stamp"
@@ -130,7 +145,8 @@ def _stamped_rows(table: pd.DataFrame, timing: Timing, numbers: dict[str, pd.Ser
         )
     if filled.any():
         notes.assume(
-            f"Skipped {counted(np.count_nonzero(filled), 'line')} with no time, first line {rest.index[filled > 0][0]}."
+            f"Skipped {counted(np.count_nonzero(filled), 'line')} with no time, first line "
+            f"{rest.index[filled > 0][0]}."
         )
     return stamped
 
@@ -167,13 +183,14 @@ def _take_counters(
 
 def _stamps(timing: Timing, labels: pd.Series | None, options: ReadOptions, notes: Notes) -> pd.Index:
     if timing.is_dated:
+        check_not_half_swapped(timing.stamps)
         series = None if labels is None else pd.factorize(labels)[0]
         return steady_clock(timing.stamps, timing.offsets, options.timezone, series, notes)
     steps = whole_steps(timing.stamps.to_numpy())
     if steps is None:
         raise InputError(
-            f"The times in {listing(timing.columns)} are not evenly spaced. Set {spell('step', 'rows')} to take "
-            f"each row as one step, or {spell('time', 'none')} if that column is a variable."
+            f"The times in {listing(timing.columns)} are not evenly spaced. Set {spell('step', 'rows')} to "
+            f"take each row as one step, or {spell('time', 'none')} if that column is a variable."
         )
     return steps
 

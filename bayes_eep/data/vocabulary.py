@@ -12,8 +12,9 @@ def words(text: str) -> frozenset[str]:
 
 
 MISSING_WORDS = words(
-    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d nodata no_data no_value missing miss m mm nr nat <na> "
-    "not_available unknown #n/a #na #n/a_n/a #nv #value! #div/0! #num! #ref! #null! #name? #wert! k.a. \\n"
+    "na n/a n.a. n.a nan -nan null none nil nd n.d. n/d nodata no_data no_value missing miss m mm nr nat "
+    "<na> not_available unknown #n/a #na #n/a_n/a #nv #value! #div/0! #num! #ref! #null! #name? #wert! "
+    "k.a. \\n"
 )
 MISSING_MARKS = "[-–—.?*/_ ]*"
 
@@ -53,7 +54,8 @@ _ZONE = r"(?: ?[a-z]{1,5})?(?: ?[-+]\d\d?(?::?\d\d)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _STAMP = re.compile(
     rf"{_WEEKDAY}(?:{_DATE}(?:(?:[t_:]|,? +)(?:{CLOCK}|\d\d?(?:\.?\d\d)?){_ZONE}|z)?"
-    rf"|\d{{8}}[t :](?:{CLOCK}|\d{{2,6}}){_ZONE}|\d{{10}}:\d\d)(?: - .*)?",
+    rf"|\d{{8}}[t :](?:{CLOCK}|\d{{2,6}}){_ZONE}|\d{{10}}:\d\d"
+    rf"|{_MONTH} +\d\d? {CLOCK}{_ZONE} \d{{4}})(?: - .*)?",
     re.ASCII,
 )
 _CLOCK = re.compile(rf"{CLOCK}{_ZONE}(?: - .*)?", re.ASCII)
@@ -95,12 +97,12 @@ def name_words(name: str) -> list[str]:
 
 
 TIME_WORDS = words(
-    "date dates time datetime timestamp stamp datum zeit zeitstempel uhrzeit fecha hora heure tijd dato epoch "
-    "yyyymm yyyymmdd yyyymmddhh yyyymmddhhmm utc gmt period"
+    "date dates time datetime timestamp stamp datum zeit zeitstempel uhrzeit fecha hora heure tijd dato "
+    "epoch yyyymm yyyymmdd yyyymmddhh yyyymmddhhmm utc gmt period"
 )
 CALENDAR_WORDS = {
     "year": words("year yr yyyy yy jahr année annee año ano anno jaar"),
-    "month": words("month mon mo mm mth monat mois mes mese maand"),
+    "month": words("month mon mo mm mth mnth monat mois mes mese maand"),
     "day": words("day dd dy da tag jour día dia giorno dag"),
     "day of year": words("doy yday jday day_of_year dayofyear julian_day"),
     "hour": words("hour hr hh stunde heure hora ora uur hour_ending"),

@@ -61,8 +61,8 @@ def test_no_lag_spans_a_dropped_row(dress):
 def test_xarray_and_arrays():
     data = table()
     stacked = data.rename_axis(columns="site").stack().to_xarray()
-    for given in (data.to_xarray(), stacked, stacked.T, stacked.to_dataset(name="flow")):
-        pd.testing.assert_frame_equal(as_frame(given), data)
+    for dressed in (data.to_xarray(), stacked, stacked.T, stacked.to_dataset(name="flow")):
+        pd.testing.assert_frame_equal(as_frame(dressed), data)
     assert list(as_frame(data.to_numpy())) == ["0", "1"]
     masked = np.ma.masked_equal([1, 7, 3], 7)
     np.testing.assert_array_equal(as_frame(masked)["0"], [1, np.nan, 3])
@@ -92,7 +92,10 @@ def test_text_is_set_aside_and_sentinels_are_left_with_a_warning():
         (table().set_axis([1, "1"], axis=1), "Two columns are named '1'"),
         (table().assign(b=np.inf), "'b' has 60 infinite.*replace"),
         (pd.concat([table(), table().iloc[:1] + 1]), "Duplicate time stamps"),
-        (table().rename(index={pd.Timestamp("2020-01-02"): pd.Timestamp("2020-01-02 00:23")}), "irregular.*00:23"),
+        (
+            table().rename(index={pd.Timestamp("2020-01-02"): pd.Timestamp("2020-01-02 00:23")}),
+            "irregular.*00:23",
+        ),
         (table().rename(index={pd.Timestamp("2020-01-02"): pd.NaT}), "time is missing"),
         (table().reset_index(drop=True).iloc[::-1], "reset_index"),
         (table().stack(), "unstack"),

@@ -40,7 +40,8 @@ def test_a_cap_on_memory_is_respected(tmp_path):
     (tmp_path / "b.csv").write_text("a\n1\n5\n")
     code = (
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))\n"
-        "import sys; from bayes_eep.data.reading import read; print(len(read(sys.argv[1]))); read(sys.argv[2])"
+        "import sys; from bayes_eep.data.reading import read; print(len(read(sys.argv[1]))); "
+        "read(sys.argv[2])"
     )
     command = [sys.executable, "-c", code, tmp_path / "b.csv", tmp_path / "a.csv"]
     result = subprocess.run(command, capture_output=True, text=True, check=False)

@@ -26,7 +26,9 @@ def lines(template, index, a=A, code=""):
 
 
 def years_by_months(separator):
-    return "".join(separator.join(map(str, [1990 + n, *row])) + "\n" for n, row in enumerate(A.reshape(-1, 12)))
+    return "".join(
+        separator.join(map(str, [1990 + n, *row])) + "\n" for n, row in enumerate(A.reshape(-1, 12))
+    )
 
 
 LAYOUTS = {
@@ -59,15 +61,16 @@ LAYOUTS = {
         {"PRCP": A, "TMAX": B},
     ),
     "prose above padded columns": (
-        "CLIMATE SERIES, file created on: 22-03-2021\nFREE TO USE, WITH CREDIT, FOR ALL, AT ANY TIME, ANYWHERE\n\n"
-        "01-06 SOUID: Source identifier\n08-15 DATE : Date YYYYMMDD\n\nSTAID, SOUID,    DATE,   RR, Q_RR\n"
-        + lines("  162,10052{q},{t:%Y%m%d},{a:>5},    {q}", DAYS, HOLED, "-9999"),
+        "CLIMATE SERIES, file created on: 22-03-2021\nFREE TO USE, WITH CREDIT, FOR ALL, AT ANY TIME, "
+        "ANYWHERE\n\n01-06 SOUID: Source identifier\n08-15 DATE : Date YYYYMMDD\n\nSTAID, SOUID,    DATE, "
+        "  RR, Q_RR\n" + lines("  162,10052{q},{t:%Y%m%d},{a:>5},    {q}", DAYS, HOLED, "-9999"),
         DAYS,
         {"RR": HOLED},
     ),
     "header in a comment, hours from 1 to 24": (
         "# SOURCE: an institute\n# STN  LON  LAT\n# 260  5.18 52.1\n# DD : direction, in degrees\n"
-        "# STN,YYYYMMDD,   HH,   DD,    T\n#\n" + lines("  260,{t:%Y%m%d},{h:>5},{a:>5},{b:>5}", HOURS, HOLED),
+        "# STN,YYYYMMDD,   HH,   DD,    T\n#\n"
+        + lines("  260,{t:%Y%m%d},{h:>5},{a:>5},{b:>5}", HOURS, HOLED),
         HOURS + pd.Timedelta("1h"),
         {"DD": HOLED, "T": B},
     ),
@@ -121,7 +124,8 @@ LAYOUTS = {
         {"rain (mm)": A, "wind (km/h)": B},
     ),
     "day of the year": (
-        "-BEGIN HEADER-\nLocation: 52.5 13.4\n-END HEADER-\nYEAR,DOY,T2M,WS\n" + lines("{t:%Y,%j},{a},{b}", DAYS),
+        "-BEGIN HEADER-\nLocation: 52.5 13.4\n-END HEADER-\nYEAR,DOY,T2M,WS\n"
+        + lines("{t:%Y,%j},{a},{b}", DAYS),
         DAYS,
         {"T2M": A, "WS": B},
     ),
@@ -145,6 +149,42 @@ LAYOUTS = {
         lines(" {t.year}  {t.month}  {a}", MONTHS),
         MONTHS,
         {"column 3": A},
+    ),
+    "a site number before unnamed parts": (
+        lines("01013500 {t:%Y %m %d} {a} A", DAYS),
+        DAYS,
+        {"column 5": A},
+    ),
+    "running seasons and fractional years": (
+        "SEAS YR decimal ANOM\n"
+        + "".join(
+            f"{'DJFMAMJJASONDJ'[n % 12 : n % 12 + 3]} {1990 + n // 12} {1990.04 + n / 12:.3f} {a}\n"
+            for n, a in enumerate(A)
+        ),
+        MONTHS,
+        {"ANOM": A},
+    ),
+    "hours across": (
+        "date,"
+        + ",".join(f"H{n:02}" for n in range(24))
+        + "\n"
+        + "".join(
+            f"{day:%F}," + ",".join(map(str, row)) + "\n"
+            for day, row in zip(HOURS[::24], A.reshape(2, 24), strict=True)
+        ),
+        HOURS,
+        {"value": A},
+    ),
+    "days across in touching fields": (
+        "".join(
+            f"USW000000012021{month:02}{element}"
+            + "".join(f"{scale * (day + month) if day <= length else -9999:5}  0" for day in range(1, 32))
+            + "\n"
+            for month, length in ((2, 28), (3, 31))
+            for element, scale in (("PRCP", 1), ("TMIN", -2))
+        ),
+        pd.date_range("2021-02-01", "2021-03-31"),
+        {"PRCP": np.r_[3.0:31, 4:35], "TMIN": -2 * np.r_[3.0:31, 4:35]},
     ),
     "months across": (
         "An index\nYear," + ",".join(MONTHS[:12].strftime("%b")) + "\n" + years_by_months(","),

@@ -56,7 +56,8 @@ def test_spellings_of_numbers(file, cells, expected):
 
 
 @pytest.mark.parametrize(
-    ("cell", "value", "message"), [("<0.5", 0.5, "at the limit"), ("Calm", NAN, "line 3"), ("1.2K", NAN, "1.2K")]
+    ("cell", "value", "message"),
+    [("<0.5", 0.5, "at the limit"), ("Calm", NAN, "line 3"), ("1.2K", NAN, "1.2K")],
 )
 def test_cells_that_need_a_guess_warn_until_declared(file, cell, value, message):
     path = file(column(1, cell, 3))
@@ -71,8 +72,18 @@ def test_cells_that_need_a_guess_warn_until_declared(file, cell, value, message)
         (column("987", "1.234"), "--decimal", {"decimal": ","}, [987, 1234]),
         ("y;x\n1,5;987\n2,5;1,234\n", "--decimal", {"decimal": "."}, [987, 1234]),
         ("date,x\n01/01/2020,5\n02/01/2020,7\n", "--no-dayfirst", {"dayfirst": True}, [5, 7]),
-        ("date,x\n2020-01-01,5\n2020-01-01,7\n2020-01-02,1\n", "--duplicates", {"duplicates": "mean"}, [6, 1]),
-        ("date,x\n2020|001,5\n2020|003,7\n2020|004,1\n", "--time-format", {"time_format": "%Y|%j"}, [5, NAN, 7, 1]),
+        (
+            "date,x\n2020-01-01,5\n2020-01-01,7\n2020-01-02,1\n",
+            "--duplicates",
+            {"duplicates": "mean"},
+            [6, 1],
+        ),
+        (
+            "date,x\n2020_001,5\n2020_003,7\n2020_004,1\n",
+            "--time-format",
+            {"time_format": "%Y_%j"},
+            [5, NAN, 7, 1],
+        ),
         (column(1, "inf", 3), "--missing x=inf", {"missing": "x=inf"}, [1, NAN, 3]),
         ("time,x\n0,5\n1,7\n2.5,1\n3,2\n4,0\n", "--step rows", {"step": "rows"}, [5, 7, 1, 2, 0]),
     ],
@@ -98,6 +109,12 @@ def test_an_ambiguity_names_the_option_that_settles_it(file, text, flag, options
         (column(1, 2, "3,5", 4, delimiter=","), "Line 4 has 3 fields"),
         (column("1,5", "2,5", delimiter=","), "2 names, but the data have 3"),
         ("a b c\n1 2 3\n10 3\n7 88 9\n4 5 6\n", "Line 3 has 2 fields"),
+        ("site," + ",".join(f"2020-01-0{n}" for n in range(1, 9)) + "\na,1,5,2,7,3,1,1,2\n", "Transpose"),
+        ("date,a\n2020-01-01,1\ndate,b\n2020-01-01,5\n", "Line 3 begins a second table"),
+        (
+            "date,x\n" + "".join(f"{f'{n}/3' if n > 12 else f'3/{n}'}/2020,{n % 5}\n" for n in range(1, 32)),
+            "swapped in some dates",
+        ),
         ("date,a,b\n2020-01-01,1,2\n2020-01-02,3,4\nday,b,a\n2020-01-03,5,6\n", "Line 4"),
     ],
 )
@@ -125,7 +142,9 @@ def test_a_broken_file_is_refused_with_the_cause(file, text, message):
     ],
 )
 def test_small_layouts(file, text, expected):
-    pd.testing.assert_frame_equal(read(file(text)).reset_index(drop=True), pd.DataFrame(expected, dtype=float))
+    pd.testing.assert_frame_equal(
+        read(file(text)).reset_index(drop=True), pd.DataFrame(expected, dtype=float)
+    )
 
 
 @pytest.mark.parametrize(
@@ -137,6 +156,11 @@ def test_small_layouts(file, text, expected):
         (["2020-03-28T00:00+01:00", "2020-03-29T00:00+01:00", "2020-03-30T00:00+02:00"], "2020-03-28", "D"),
         (["2020-11-01 01:00 EDT", "2020-11-01 01:00 EST", "2020-11-01 02:00 EST"], "2020-11-01 05:00", "h"),
         (["Mon 2 March 2020", "Tue 3 March 2020", "Wed 4 March 2020"], "2020-03-02", "D"),
+        (
+            ["Mon Mar  2 05:00:00 2020", "Mon Mar  2 06:00:00 2020", "Mon Mar  2 07:00:00 2020"],
+            "2020-03-02 05:00",
+            "h",
+        ),
         (["01.02.2020", "02.02.2020", "03.02.2020"], "2020-02-01", "D"),
         (["01/11/2019", "01/12/2019", "01/01/2020"], "2019-11-01", "MS"),
         (["1990M11", "1990M12", "1991M01"], "1990-11-01", "MS"),
@@ -188,6 +212,13 @@ def test_excel_parquet_and_archives(tmp_path, table):
         archive.writestr("inner.csv", table.to_csv())
     for path in tmp_path.iterdir():
         pd.testing.assert_frame_equal(read(path), table)
+
+
+def test_a_stored_number_is_never_taken_for_thousands(tmp_path):
+    pd.DataFrame({"typed": ["1,5", "2,5"], "stored": [1.234, 2.345]}).to_excel(
+        tmp_path / "a.xlsx", index=False
+    )
+    assert read(tmp_path / "a.xlsx").to_dict("list") == {"typed": [1.5, 2.5], "stored": [1.234, 2.345]}
 
 
 def test_two_sheets_of_data_need_a_choice(tmp_path, table):
@@ -260,5 +291,5 @@ def test_a_wrong_option_is_refused(file, option):
 
 
 def test_reading_loads_no_sampler():
-    code = "import sys, bayes_eep.data.reading, bayes_eep.datasets; sys.exit(bool({'numba', 'pymc'} & set(sys.modules)))"
+    code = "import sys, bayes_eep.datasets; sys.exit(bool({'numba', 'pymc'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -43,9 +43,13 @@ FORMS = st.fixed_dictionaries(
         "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
         "newline": st.sampled_from(["\n", "\r\n", "\r"]),
         "quoting": st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-        "above": st.lists(st.sampled_from(["Export of 13/02/2025", "# a, b; c", "", "Site: North 7"]), max_size=3),
+        "above": st.lists(
+            st.sampled_from(["Export of 13/02/2025", "# a, b; c", "", "Site: North 7"]), max_size=3
+        ),
         "below": st.lists(st.sampled_from(["End of file", "# 50 rows", ""]), max_size=2),
-        "extras": st.sets(st.sampled_from(["units", "status", "site", "counter", "empty", "shuffle", "gzip"])),
+        "extras": st.sets(
+            st.sampled_from(["units", "status", "site", "counter", "empty", "shuffle", "gzip"])
+        ),
         "seed": st.integers(0, 2**16),
     }
 )
@@ -112,14 +116,41 @@ def assert_sound_or_refused(path):
 TOKENS = st.sampled_from(
     [
         *',,,;\t  \n\n\n\n\r"#-:./%\0٣²',
-        *["0", "1", "12", "99", "2020", "1.5", "1,234", "1e999", "1e308", "-999", "9" * 25, "NA", "inf", "<1"],
-        *["2020-01-01", "2020-01-02", "01/02/03", "31/02/2020", "0001-01-01", "24:00", "10:00", "+01:00", "Jan"],
+        *[
+            "0",
+            "1",
+            "12",
+            "99",
+            "2020",
+            "1.5",
+            "1,234",
+            "1e999",
+            "1e308",
+            "-999",
+            "9" * 25,
+            "NA",
+            "inf",
+            "<1",
+        ],
+        *[
+            "2020-01-01",
+            "2020-01-02",
+            "01/02/03",
+            "31/02/2020",
+            "0001-01-01",
+            "24:00",
+            "10:00",
+            "+01:00",
+            "Jan",
+        ],
         *["time", "date", "year", "month", "day", "hour", "site", "value", "units", "tz", "x", "sep="],
     ]
 )
 
 
-@given(form=FORMS, edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), TOKENS), min_size=1, max_size=5))
+@given(
+    form=FORMS, edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), TOKENS), min_size=1, max_size=5)
+)
 def test_a_damaged_file_is_read_or_refused(path, form, edits):
     content = written(table_of(form), form)
     for where, length, token in edits:

@@ -1,5 +1,6 @@
 """The one error and the one warning that users are meant to see."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -19,3 +20,8 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     nearest = get_close_matches(str(name).lower(), by_lower, n=1)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, EEPWarning, stacklevel=3)

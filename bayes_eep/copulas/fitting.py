@@ -29,9 +29,14 @@ def rough_tau(sample: PairSample) -> float:
     return float(2 / np.pi * np.arcsin(np.clip(x @ y / (np.sqrt((x @ x) * (y @ y)) + 1e-300), -1, 1)))
 
 
-def find_peaks(sample: PairSample, variants: tuple[int, ...], start: float | None = None) -> Peaks:
-    """Successive parabolas, which stop within a fraction of a standard error."""
-    start = rough_tau(sample) if start is None else start
+def find_peaks(
+    sample: PairSample, variants: tuple[int, ...], anchor: float = 0.0, stiffness: float = 0.0
+) -> Peaks:
+    """Successive parabolas, which stop within a fraction of a standard error.
+
+    They start at `anchor` if it is given. Leaving it costs `stiffness` times the squared distance.
+    """
+    start = anchor or rough_tau(sample)
     error = 0.67 / np.sqrt(max(sample.size, 4))
     signs = [np.sign(start)] if abs(start) > _CLEAR_SIGN * error else [1.0, -1.0]
     variant, sign = np.tile(variants, len(signs)), np.repeat(signs, len(variants))
@@ -42,7 +47,8 @@ def find_peaks(sample: PairSample, variants: tuple[int, ...], start: float | Non
         step = width[active]
         centre = np.clip(size[active], SMALLEST_TAU + step, TAU_MAX - step)
         points = sign[active] * (centre + np.array([[-1], [0], [1]]) * step)
-        low, middle, high = sample.log_likelihood(np.tile(variant[active], 3), points.ravel()).reshape(3, -1)
+        heights = sample.log_likelihood(np.tile(variant[active], 3), points.ravel()).reshape(3, -1)
+        low, middle, high = heights - stiffness * (points - anchor) ** 2
         slope, bend = (high - low) / 2, np.maximum(2 * middle - high - low, 1e-9)
         size[active] = np.clip(centre + np.clip(slope / bend, -4, 4) * step, SMALLEST_TAU, TAU_MAX)
         move = (size[active] - centre) / step

@@ -43,6 +43,7 @@ VARIANTS = (
     *(Variant(family, mirrored) for family in _ONE_TAILED for mirrored in (False, True)),
     *(Variant("student", df=df) for df in (2, 3, 4, 6, 10, 20)),
 )
+IS_STUDENT = np.array([variant.df is not None for variant in VARIANTS])
 CODE_OF = {variant.name: code for code, variant in enumerate(VARIANTS)}
 
 

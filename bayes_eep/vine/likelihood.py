@@ -37,22 +37,25 @@ class Details(NamedTuple):
 
 
 class Likelihood:
-    """For uniform data (row, variable) with NaN for missing. Only fully observed placements count."""
+    """For uniform data (row, variable) with NaN for missing. Only fully observed placements count.
 
-    def __init__(self, structure: Structure, uniforms: Array) -> None:
+    With the mask `used`, it is the likelihood of those rows alone, each given its past.
+    """
+
+    def __init__(self, structure: Structure, uniforms: Array, used: Array | bool = True) -> None:
         self.structure = structure
         self.rows, order = len(uniforms), structure.order
         self._tile = WIDTH * max(4, -(-20 * order // WIDTH))
         self._stride = self._tile + 8 * -(-order // 8)
         self._inner = slice(order, order + self.rows)
-        self._data = np.full((structure.dimension, order + self.rows + self._tile), 0.5)
-        self._counted = np.zeros((len(structure.edges), self._data.shape[1]), dtype=np.uint8)
-        self._counted[:, self._inner] = structure.placements(~np.isnan(uniforms))
+        self._counted = np.zeros((len(structure.edges), order + self.rows + self._tile), dtype=np.uint8)
+        self._counted[:, self._inner] = structure.placements(~np.isnan(uniforms)) & used
         self.counts = self._counted.sum(axis=1, dtype=np.int64)
         self.replace_data(uniforms)
 
     def replace_data(self, uniforms: Array) -> None:
-        """New values, with the same ones missing."""
+        """New values, with the same ones missing. Shallow copies keep theirs."""
+        self._data = np.full((self.structure.dimension, self._counted.shape[1]), 0.5)
         self._data[:, self._inner] = np.where(np.isnan(uniforms), 0.5, uniforms).T
 
     def value(self, variant: Array, tau: Array) -> float:

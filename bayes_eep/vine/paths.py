@@ -41,19 +41,26 @@ def to_uniform(exponential: Array) -> Array:
     return -np.expm1(-exponential.astype(float))
 
 
+def from_first_row(vine: Vine, noise: Array, first: Array | None = None) -> Array:
+    """Uniform series with no past: a row for each row of `noise`, after the row `first` if that is given."""
+    structure = vine.structure
+    series = np.full((structure.order, *noise.shape[1:]), 0.5)
+    if first is not None:
+        series = np.concatenate([series, first[None]])
+    # Without the edges that reach before the start, the vine gives the exact law of the first rows.
+    while len(noise):
+        known = len(series) - structure.order
+        shorter = vine._replace(tau=np.where(structure.spans <= known, vine.tau, 0.0))
+        used, noise = np.split(noise, [1 if known < structure.order else len(noise)])
+        series = np.concatenate(
+            [series, to_uniform(continue_paths(shorter, series[-structure.order :], used))]
+        )
+    return series[structure.order :]
+
+
 def stationary_paths(vine: Vine, steps: int, paths: int, rng: np.random.Generator) -> Array:
     """Independent uniform series that start in the stationary law."""
-    structure = vine.structure
-    series = np.full((structure.order, structure.dimension, paths), 0.5)
-    # Without the edges that reach before the start, the vine gives the exact law of the first rows.
-    for known in range(structure.order + 1):
-        shorter = vine._replace(tau=np.where(structure.spans <= known, vine.tau, 0.0))
-        count = 1 if known < structure.order else max(steps - known, 0)
-        noise = rng.random((count, structure.dimension, paths))
-        series = np.concatenate(
-            [series, to_uniform(continue_paths(shorter, series[-structure.order :], noise))]
-        )
-    return series[structure.order :][:steps]
+    return from_first_row(vine, rng.random((steps, vine.structure.dimension, paths)))
 
 
 def rosenblatt(vine: Vine, windows: Array) -> Array:

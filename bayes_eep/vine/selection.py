@@ -1,8 +1,9 @@
 """Choosing a stationary vine from the data, and fitting it edge by edge."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,11 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.fitting import find_peaks
 from bayes_eep.copulas.pair import PairSample
-from bayes_eep.copulas.variants import VARIANTS
+from bayes_eep.copulas.variants import IS_STUDENT
 from bayes_eep.vine.structure import CrossEdge, Structure, Vine
 
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a parallel one
 FEWEST_PLACEMENTS = 10  # an edge with fewer starts as independence
-_IS_STUDENT = np.array([variant.df is not None for variant in VARIANTS])
 
 
 class PairFit(NamedTuple):
@@ -35,7 +36,7 @@ def fit_pair(u: Array, v: Array, variants: tuple[int, ...], penalty: float) -> P
         return PairFit(variants[0], 0.0, 0.0, conditionals)
     sample = PairSample(u[both], v[both])
     peaks = find_peaks(sample, variants)
-    best = np.argmax(peaks.gain - _IS_STUDENT[peaks.variant])
+    best = np.argmax(peaks.gain - IS_STUDENT[peaks.variant])
     variant, tau = int(peaks.variant[best]), float(peaks.tau[best] * (peaks.gain[best] > penalty))
     values = sample.evaluate(variant, tau)
     conditionals[:, both] = values[1:]
@@ -47,27 +48,29 @@ def _strength(u: Array, v: Array) -> float:
     return abs(wdm(u[both], v[both], "tau")) if both.sum() >= FEWEST_PLACEMENTS else 0.0
 
 
-def _select_cross_section(uniforms: Array, variants: tuple[int, ...]) -> tuple[CrossEdge, ...]:
+def _select_cross_section(uniforms: Array, variants: tuple[int, ...], each: Mapper) -> tuple[CrossEdge, ...]:
     """Dissmann's algorithm: each tree is the maximum spanning tree in |tau|, on the rows that a pair has."""
     # Each node maps its conditioned variables to their laws given the rest of its variables.
     nodes = {frozenset([j]): {j: column} for j, column in enumerate(uniforms.T)}
     edges: list[CrossEdge] = []
     while len(nodes) > 1:
-        unions = list(nodes)
-        distance = np.zeros((len(unions), len(unions)))
-        for (i, left), (j, right) in combinations(enumerate(unions), 2):
+        possible = {}
+        for (i, left), (j, right) in combinations(enumerate(nodes), 2):
             if len(left - right) == 1:
                 (a,), (b,) = left - right, right - left
                 if a in nodes[left] and b in nodes[right]:
-                    distance[i, j] = 2 - _strength(nodes[left][a], nodes[right][b])
-        joined = {}
-        for i, j in zip(*minimum_spanning_tree(distance).nonzero(), strict=True):
-            left, right = unions[i], unions[j]
-            (a,), (b,) = left - right, right - left
-            fitted = fit_pair(nodes[left][a], nodes[right][b], variants, penalty=1.0)
-            joined[left | right] = dict(zip((a, b), fitted.conditionals, strict=True))
-            edges.append((a, b, tuple(sorted(left & right))))
-        nodes = joined
+                    possible[i, j] = (a, b, tuple(sorted(left & right))), (nodes[left][a], nodes[right][b])
+        distance = np.zeros((len(nodes), len(nodes)))
+        distance[*np.transpose(list(possible))] = list(
+            each(lambda pair: 2 - _strength(*pair[1]), possible.values())
+        )
+        tree = [possible[ends] for ends in zip(*minimum_spanning_tree(distance).nonzero(), strict=True)]
+        fits = each(lambda pair: fit_pair(pair[1][0], pair[1][1], variants, penalty=1.0), tree)
+        nodes = {
+            frozenset((a, b, *given)): {a: fit.conditionals[0], b: fit.conditionals[1]}
+            for ((a, b, given), _), fit in zip(tree, fits, strict=True)
+        }
+        edges += [edge for edge, _ in tree]
     return tuple(edges)
 
 
@@ -88,10 +91,10 @@ def _extend(
     return tuple(ordering)
 
 
-def select_structure(uniforms: Array, order: int, variants: tuple[int, ...]) -> Structure:
+def select_structure(uniforms: Array, order: int, variants: tuple[int, ...], each: Mapper = map) -> Structure:
     """The cross-section, then the strongest pair across one step, then the orderings that start from it."""
     dimension = uniforms.shape[1]
-    cross_section = _select_cross_section(uniforms, variants)
+    cross_section = _select_cross_section(uniforms, variants, each)
     unions = {frozenset((a, b, *given)) for a, b, given in cross_section}
     stacked = pd.DataFrame(np.hstack([uniforms[:-1], uniforms[1:]]))
     spearman = stacked.corr(min_periods=FEWEST_PLACEMENTS).fillna(0).to_numpy()
@@ -115,24 +118,30 @@ class Stepwise(NamedTuple):
 
 
 def fit_stepwise(
-    structure: Structure, uniforms: Array, variants: tuple[int, ...], penalty: Array | float
+    structure: Structure,
+    uniforms: Array,
+    variants: tuple[int, ...],
+    penalty: Array | float,
+    each: Mapper = map,
 ) -> Stepwise:
     """`penalty`, by edge, is the log-likelihood that dependence must gain: 1 is AIC."""
-    slots = dict(enumerate(uniforms.T))
-    last_use = {slot: e for e, sides in enumerate(structure.wiring) for slot, _ in sides}
-    fits = []
-    for e, (sides, needed) in enumerate(
-        zip(structure.wiring, np.broadcast_to(penalty, structure.trees.shape), strict=True)
-    ):
+    slots, needed = dict(enumerate(uniforms.T)), np.broadcast_to(penalty, structure.trees.shape)
+
+    def fit_edge(e: int) -> PairFit:
         u, v = (
-            np.concatenate([np.full(lag, np.nan), slots[slot][: len(uniforms) - lag]]) for slot, lag in sides
+            np.append(np.full(lag, np.nan), slots[slot][: len(uniforms) - lag])
+            for slot, lag in structure.wiring[e]
         )
-        *fitted, conditionals = fit_pair(u, v, variants, needed)
-        fits.append(fitted)
-        slots |= dict(enumerate(conditionals, start=structure.dimension + 2 * e))  # type: ignore[arg-type]
-        slots = {slot: values for slot, values in slots.items() if last_use.get(slot, -1) > e}
-    variant, tau, gains = np.array(fits).T
-    return Stepwise(Vine(structure, variant.astype(np.int64), tau), gains)
+        return fit_pair(u, v, variants, needed[e])
+
+    variant, tau, gains = np.zeros(len(needed), dtype=np.int64), np.zeros(len(needed)), np.zeros(len(needed))
+    for tree in np.unique(structure.trees):
+        edges = np.flatnonzero(structure.trees == tree)
+        fits, slots = list(each(fit_edge, edges)), {}
+        for e, fit in zip(edges, fits, strict=True):
+            variant[e], tau[e], gains[e] = fit.variant, fit.tau, fit.gain
+            slots |= dict(enumerate(fit.conditionals, start=structure.dimension + 2 * e))
+    return Stepwise(Vine(structure, variant, tau), gains)
 
 
 def mbicv_penalty(trees: Array, rows: int, psi0: float) -> Array:
@@ -142,7 +151,7 @@ def mbicv_penalty(trees: Array, rows: int, psi0: float) -> Array:
 
 def information_criteria(fit: Stepwise, rows: int, psi0: float) -> dict[str, float]:
     dependent, trees = fit.vine.tau != 0, fit.vine.structure.trees
-    parameters = int(dependent.sum() + _IS_STUDENT[fit.vine.variant[dependent]].sum())
+    parameters = int(dependent.sum() + IS_STUDENT[fit.vine.variant[dependent]].sum())
     log_prior = np.where(dependent, trees * np.log(psi0), np.log1p(-(psi0**trees))).sum()
     deviance = -2 * float(fit.gains.sum())
     return {
@@ -152,3 +161,31 @@ def information_criteria(fit: Stepwise, rows: int, psi0: float) -> dict[str, flo
         "BIC": deviance + parameters * np.log(rows),
         "mBICV": deviance + parameters * np.log(rows) - 2 * log_prior,
     }
+
+
+def compare_orders(
+    uniforms: Array,
+    variants: tuple[int, ...],
+    psi0: float,
+    highest: int,
+    each: Mapper = map,
+    exhaustive: bool = True,
+) -> pd.DataFrame:
+    """Each criterion by order, for the step-wise vine whose edges that criterion selects.
+
+    Unless `exhaustive`, orders are added only while mBICV's best is among the last two.
+    """
+    structure, rows = select_structure(uniforms, 1, variants, each), len(uniforms)
+    order = highest if exhaustive else min(4, highest)
+
+    def column(criterion: str) -> list[dict[str, float]]:
+        longest = replace(structure, order=order)
+        penalty = {"AIC": 1.0, "BIC": 0.5 * np.log(rows), "mBICV": mbicv_penalty(longest.trees, rows, psi0)}
+        fit = fit_stepwise(longest, uniforms, variants, penalty[criterion], each)
+        return [information_criteria(fit.up_to(p), rows, psi0) for p in range(1, order + 1)]
+
+    while (table := pd.DataFrame(column("mBICV")))["mBICV"].argmin() >= order - 2 and order < highest:
+        order = min(2 * order, highest)
+    for criterion in ("AIC", "BIC"):
+        table[criterion] = [row[criterion] for row in column(criterion)]
+    return table.set_axis(pd.RangeIndex(1, order + 1, name="order"))

@@ -90,6 +90,7 @@ def test_gradients_match_finite_differences(code):
 
 def test_edge_samples_predict_a_small_change_to_the_whole_vine():
     structure, variant, tau = vine = random_vine(5)
+    variant[tau == 0] = 0  # Student's t does not tend to independence as tau does to 0
     likelihood = Likelihood(structure, series_with_gaps(vine))
     for e, sample in likelihood.edge_samples(variant, tau, np.arange(len(tau))):
         ends = tau[e] + np.array([-1e-6, 1e-6] if tau[e] else [1e-5, 1.2e-5])

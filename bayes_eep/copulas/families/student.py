@@ -1,7 +1,7 @@
 """Student t, on normal scores; dependent in both tails.
 
 With x a t variate over the root of its degrees of freedom, and z its normal score, L = log(1 + x²) and z²
-are smooth functions of each other. Fitted curves of the two replace the t distribution and quantile functions.
+are smooth functions of each other. Curves fitted to those replace the t distribution and its inverse.
 """
 
 import math

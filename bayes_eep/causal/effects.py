@@ -1,0 +1,211 @@
+"""Further summaries of simulated worlds: extremal correlations, average effects, twin paths and fans."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eep.arrays import Array
+from bayes_eep.causal.answers import Estimates, frame
+from bayes_eep.causal.impacts import Impact, Scale, View, as_list
+from bayes_eep.causal.noise import batch_means, denoise
+from bayes_eep.causal.observed import known_rows
+from bayes_eep.causal.questions import checked_levels, choose_levels
+from bayes_eep.causal.simulation import BATCH, Paths
+from bayes_eep.errors import InputError
+from bayes_eep.inference.posterior import Posterior
+from bayes_eep.results import Result, by_draw, checked_prob
+
+if TYPE_CHECKING:
+    from bayes_eep.causal.worlds import Forecast, Simulated, Worlds
+
+NOISY = "Monte Carlo error is above a third of the posterior sd for {share:.0%} of these values. Raise paths in propagate."
+
+
+def denoised(
+    means: Array, draws: Array, name: str, bounds: tuple[float, float], **coords: Any
+) -> tuple[xr.Dataset, tuple[str, ...]]:
+    """Labelled draws and their Monte Carlo error, from batch means (draw, batch, ...), with a note if it is large."""
+    result = denoise(means[..., None])
+    error, _, resolved = result.errors(np.ones(1))
+    dataset = xr.Dataset(
+        {name: by_draw(result.draws[..., 0].clip(*bounds), draws, **coords), "mcse": (tuple(coords), error)}
+    )
+    return dataset, () if resolved.all() else (NOISY.format(share=max(1 - resolved.mean(), 0.01)),)
+
+
+def _by_batch(values: Array) -> Array:
+    return batch_means(values[None], values.shape[-1] // BATCH)[0]
+
+
+def observed_means(worlds: "Worlds", values_at: Any) -> Array:
+    """(world, ...): means of the observed values (..., row) that `values_at` gives for rows, NaN aside."""
+    margins = worlds.posterior.margins
+    rows = known_rows(margins, worlds.cause, worlds.horizon)
+    holds, values = worlds.cause.holds(margins, rows), values_at(rows)
+    with np.errstate(invalid="ignore"):
+        return np.array(
+            [np.nansum(values[..., w], -1) / np.sum(~np.isnan(values[..., w]), -1) for w in (holds, ~holds)]
+        )
+
+
+def all_exceed(groups: list[list[int]], levels: Array, futures: Array) -> Array:
+    """(..., group, lag, path) from exponential futures (..., lag, variable, path). Missing stays NaN."""
+    least = np.stack(
+        [(futures[..., group, :] - levels[group, None]).min(axis=-2) for group in groups], axis=-3
+    )
+    return np.where(np.isnan(least), np.nan, least > 0)
+
+
+def exceedance_means(groups: list[list[int]], levels: Array, _: int, paths: Paths) -> tuple[Array]:
+    return (_by_batch(all_exceed(groups, levels, paths.exponential)).astype(np.float32),)
+
+
+def chi(worlds: "Worlds", targets: Any, level: float | None, prob: float) -> Estimates:
+    margins = worlds.posterior.margins
+    wanted = [as_list(target) for target in as_list(margins.names if targets is None else targets)]
+    groups = [[margins.index(name, "target") for name in group] for group in wanted]
+    if level is None:
+        draws = [worlds.posterior.margin_draw(s) for s in worlds.store.draws.ravel()[:50]]
+        level = -np.log(
+            max(np.mean([worlds.cause.conditions[0].chance(margins, draw) for draw in draws]), 1e-9)
+        )
+    levels = np.full(len(margins.names), checked_levels(level)[0])
+    (means,) = worlds.store.read(partial(exceedance_means, groups, levels))
+    coords = {"target": [" & ".join(map(str, group)) for group in wanted], "lag": worlds.cells.coords["lag"]}
+    dataset, notes = denoised(means[:, :, 0], worlds.store.draws, "chi", (0, 1), **coords)
+    seen = observed_means(worlds, lambda rows: all_exceed(groups, levels, View(worlds.cells).observed(rows)))
+    dataset["observed"] = tuple(coords), seen[0]
+    return Estimates(
+        dataset,
+        f"The extremal correlation chi after {worlds.cause}",
+        prob,
+        worlds.notes + notes,
+        worlds.causation().verdict,
+    )
+
+
+def _differences(posterior: Posterior, view: View, s: int, paths: Paths) -> tuple[Array]:
+    factual, other = (
+        view.simulated(p, posterior.margin_draw(s), rows) for p, rows in zip(*paths, strict=True)
+    )
+    return (_by_batch((factual - other).swapaxes(0, 1)),)
+
+
+def average_effect(worlds: "Worlds", scale: Scale, prob: float) -> Estimates:
+    view, coords = View(worlds.cells, scale), dict(reversed(worlds.cells.coords.items()))
+    (means,) = worlds.store.read(partial(_differences, worlds.posterior, view))
+    dataset, notes = denoised(means, worlds.store.draws, "effect", (-np.inf, np.inf), **coords)
+    dataset["observed"] = tuple(coords), np.subtract(*observed_means(worlds, view.observed)).T
+    if (
+        scale == "data"
+        and worlds.posterior.margin_draws["shape"].quantile(0.95, ("chain", "draw")).max() > 0.5
+    ):
+        notes += (
+            "A tail with shape above 0.5 has no finite variance, so its mean in the data's units is unreliable.",
+        )
+    return Estimates(
+        dataset,
+        f"The average effect of {worlds.cause} {view}",
+        prob,
+        worlds.notes + notes,
+        worlds.causation().verdict,
+    )
+
+
+def _no_quantile(_: float) -> float:
+    raise InputError("Give the level itself here, and not its quantile.")
+
+
+def twins(worlds: "Worlds", impact: Impact, level: float | None, prob: float) -> Estimates:
+    if not worlds.observational:
+        raise InputError("Twin paths need a shared past. Use propagate(..., worlds='interventional').")
+    values = worlds.impact_values(impact)[0]
+    levels = choose_levels(impact, values, level, None, _no_quantile)
+    if not levels.single:
+        raise InputError("Twin paths are counted at one level.")
+    factual, other = (values > levels.inner[0]).swapaxes(0, 1)
+    cells = np.stack([factual & ~other, factual & other, ~factual & other], axis=1)
+    result = denoise(batch_means(cells, worlds.store.batches))
+    # Half a path more in every cell keeps a ratio of empty cells wide.
+    padding = worlds.stream("twins").gamma(0.5, size=(len(values), 4)) / factual.size
+    caused, always, prevented, never = (
+        np.column_stack([result.draws, 1 - result.draws.sum(axis=1)]).clip(0) + padding
+    ).T
+    p_factual, spare = caused + always, caused + never
+    bounds = {"": caused, "_lower": np.maximum(caused - prevented, 0), "_upper": np.minimum(p_factual, spare)}
+    found = {
+        f"{name}{end}": value / base
+        for name, base in (("PNS", 1), ("PN", p_factual), ("PS", spare))
+        for end, value in bounds.items()
+    }
+    dataset = xr.Dataset(
+        {
+            name: by_draw(v.clip(0, 1), worlds.store.draws)
+            for name, v in (found | {"non_monotone": prevented}).items()
+        }
+    )
+    dataset["mcse"] = dataset.std().to_dataarray("quantity") * np.sqrt(
+        np.max(np.diag(result.total) / np.maximum(result.draws.var(axis=0), 1e-300)).clip(1) / len(values)
+    )
+    title = f"Twin paths for {worlds.cause} and {levels.event(impact)}"
+    return Estimates(dataset, title, prob, worlds.notes, worlds.answer(impact, level, None, prob).verdict)
+
+
+def forecast_probability(forecast: "Forecast", impact: Impact, level: Any, prob: float) -> Estimates:
+    values = forecast.impact_values(impact)[0]
+    levels, estimator = choose_levels(impact, values, level, None, _no_quantile), forecast.estimator(values)
+    chances = [estimator.chances(inner) for inner in levels.inner]
+    errors = [c.denoised.errors(np.ones(1)) for c in chances]
+    dataset = xr.Dataset(
+        {
+            "probability": by_draw(
+                np.hstack([c.draws for c in chances]), forecast.store.draws, level=levels.shown
+            ),
+            "mcse": (
+                "level",
+                [
+                    float(e[0]) if c.counted[0] else c.draws.std()
+                    for c, e in zip(chances, errors, strict=True)
+                ],
+            ),
+            "extrapolated": ("level", [not c.counted[0] for c in chances]),
+        }
+    )
+    noisy = np.mean([not e[2] for e in errors])
+    notes = forecast.notes + ((NOISY.format(share=noisy).replace("propagate", "forecast"),) if noisy else ())
+    return Estimates(levels.finish(dataset), f"The chance of {levels.event(impact)}", prob, notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fan(Result):
+    """By world and lag, one variable's `median`, its quartiles, and the `lower` and `upper` ends of its band."""
+
+    figure = "fan"
+
+    def summary(self, prob: float | None = None) -> pd.DataFrame:
+        if prob not in (None, self.prob):
+            raise InputError("A fan's band is fixed when it is made. Pass prob to fan.")
+        return frame(self.dataset)
+
+
+def _one_variable(posterior: Posterior, view: View, j: int, s: int, paths: Paths) -> tuple[Array]:
+    some = zip(paths.exponential[..., :BATCH], paths.rows[:, :BATCH], strict=True)
+    return (np.array([view.simulated(p, posterior.margin_draw(s), rows)[:, j] for p, rows in some]),)
+
+
+def fan(simulated: "Simulated", variable: Any, scale: Scale, prob: float) -> Fan:
+    view, tail = View(simulated.cells, scale), (1 - checked_prob(prob)) / 2
+    j = simulated.posterior.margins.index(variable)
+    (values,) = simulated.store.read(partial(_one_variable, simulated.posterior, view, j))
+    names = {"lower": tail, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "upper": 1 - tail}
+    worlds = ["factual", "counterfactual"] if values.shape[1] == 2 else ["forecast"]
+    coords = {"world": worlds, "lag": simulated.cells.coords["lag"]}
+    quantiles = np.quantile(values, list(names.values()), axis=(0, 3))
+    dataset = xr.Dataset({name: (tuple(coords), q) for name, q in zip(names, quantiles, strict=True)}, coords)
+    return Fan(
+        dataset.assign_attrs(variable=str(variable), scale=str(view)), f"Paths of {variable} {view}", prob
+    )

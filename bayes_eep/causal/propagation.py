@@ -1,0 +1,170 @@
+"""Sets up worlds and forecasts from the user's choices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_eep.causal import starts as starting
+from bayes_eep.causal.causes import Cause
+from bayes_eep.causal.impacts import Impact
+from bayes_eep.causal.simulation import BATCH, ApartSimulator, PathStore, Simulator
+from bayes_eep.causal.worlds import Forecast, Worlds
+from bayes_eep.errors import InputError, unknown, warn_all
+from bayes_eep.inference.posterior import Posterior
+from bayes_eep.margins.transform import LONGEST_HORIZON, Margins, extend_index
+from bayes_eep.workers import Workers, whole_number
+
+WORLDS = ("observational", "interventional")
+STARTS = ("auto", "observed", "model")
+DEFAULT_DRAWS = 800
+_FIRST_BATCHES, _MOST_BATCHES = 2, 16
+_PILOT_LEVELS = (1.609, 2.52)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much to simulate. Without `paths`, they are doubled until the Monte Carlo error is small enough."""
+
+    seed: int
+    workers: Workers
+    draws: int = DEFAULT_DRAWS
+    paths: int | None = None
+
+    def store(self, simulator: Simulator) -> PathStore:
+        paths = _FIRST_BATCHES * BATCH if self.paths is None else whole_number("paths", self.paths, 1)
+        store = PathStore(
+            simulator, simulator.posterior.spaced(whole_number("draws", self.draws, 2)), self.workers, "main"
+        )
+        store.grow(max(-(-paths // BATCH), _FIRST_BATCHES))
+        return store
+
+
+def checked_horizon(horizon: Any) -> int:
+    if whole_number("horizon", horizon, 1) > LONGEST_HORIZON:
+        raise InputError(
+            f"horizon is {horizon}, and the limit is {LONGEST_HORIZON} steps. Use a coarser time step."
+        )
+    return int(horizon)
+
+
+def choose_starts(
+    margins: Margins, order: int, cause: Cause, worlds: str, starts: str
+) -> tuple[starting.Starts, tuple[str, ...]]:
+    """Needs no fit, so a cause can be checked before sampling."""
+    if worlds not in WORLDS:
+        raise unknown("worlds", worlds, WORLDS)
+    if starts not in STARTS:
+        raise unknown("starts", starts, STARTS)
+    if worlds == "interventional":
+        if len(cause.conditions) > 1:
+            raise InputError(
+                "An intervention redraws one variable. For several at once, use observational worlds."
+            )
+        return starting.Intervened(cause, starting.ordered_rows(margins, order), starts == "model"), ()
+    rows = starting.ordered_rows(margins, order - 1)
+    count = int(cause.holds(margins, rows).sum())
+    if len(rows) - count < starting.FEWEST_STARTS:
+        raise InputError(
+            f"The cause {cause} almost always holds, so no world is without it. Make it more extreme."
+        )
+    if count >= starting.FEWEST_STARTS and starts != "model":
+        return starting.Observed(cause, rows), ()
+    rare = f"The cause {cause} occurs {count} times after complete rows"
+    if starts == "observed":
+        raise InputError(
+            f"{rare}; {starting.FEWEST_STARTS} are needed. Lower its threshold, or use starts='model'."
+        )
+    return starting.Modelled(cause, rows), (f"{rare}, so starting states are drawn from the model.",) * (
+        starts == "auto"
+    )
+
+
+def _past_the_end(posterior: Posterior, what: str, chance: Any) -> tuple[str, ...]:
+    """`chance` gives, for a draw of the margins, the chance of a value at least as extreme."""
+    share = np.mean(
+        [chance(posterior.margin_draw(s)) < starting.RAREST for s in posterior.spaced(200).ravel()]
+    )
+    if share > 0.5:
+        raise InputError(
+            f"{what} lies beyond the upper end point of its fitted tail, so the model cannot produce it. Use a less extreme value."
+        )
+    return (
+        f"{what} lies beyond the fitted end point in {share:.0%} of the draws, which take it as that end.",
+    ) * bool(share)
+
+
+def propagate(
+    posterior: Posterior,
+    cause: Cause,
+    horizon: int,
+    worlds: str,
+    starts: str,
+    effort: Effort,
+    apart: tuple[Posterior, Posterior] | None = None,
+) -> Worlds:
+    margins, horizon = posterior.margins, checked_horizon(horizon)
+    chosen, notes = choose_starts(margins, posterior.order, cause, worlds, starts)
+    for condition in cause.conditions:
+        notes += _past_the_end(
+            posterior, f"The cause {condition.text}", lambda draw, c=condition: c.chance(margins, draw)
+        )
+    natural = (
+        propagate(posterior, cause, horizon, "observational", starts, effort, apart)
+        if worlds == "interventional"
+        else None
+    )
+    warn_all(notes if natural is None else ())
+    common = posterior, chosen, cause.variables, horizon, effort.seed
+    store = effort.store(ApartSimulator(*common, apart) if apart else Simulator(*common))
+    result = Worlds(store, cause, natural, natural.notes if natural else notes)
+    while (
+        effort.paths is None
+        and store.batches < _MOST_BATCHES
+        and store.fits(2 * store.batches)
+        and not _resolved(result)
+    ):
+        store.grow(store.batches)
+    return result
+
+
+def _resolved(worlds: Worlds) -> bool:
+    """Whether the default question has a small Monte Carlo error, as far as counting paths can answer it."""
+    estimator = worlds.estimator(worlds.impact_values(Impact.parse(worlds.cells))[0])
+    chances = [estimator.chances(level) for level in _PILOT_LEVELS]
+    return all(estimator.causation(c)[3].all() for c in chances if c.hits.min() > len(c.draws))
+
+
+def forecast(posterior: Posterior, past: pd.DataFrame | None, horizon: int, effort: Effort) -> Forecast:
+    margins, order = posterior.margins, posterior.order
+    past = margins.data if past is None else past
+    for name in set(margins.names) - set(past.columns):
+        raise InputError(f"The given past has no column {name!r}.")
+    recent = past[margins.names].iloc[-order:]
+    if len(recent) < order:
+        raise InputError(
+            f"A model of order {order} needs the last {order} rows; the given past has {len(recent)}."
+        )
+    for name in recent.columns[~np.isfinite(recent).all()]:
+        raise InputError(
+            f"Column {name!r} is missing or infinite in the last {order} rows of the past. Give complete rows."
+        )
+    row = 0
+    if margins.cycles:
+        row = int(extend_index(margins.data.index, LONGEST_HORIZON).get_indexer(recent.index[-1:])[0])
+        if not 0 <= row <= len(margins.data) + LONGEST_HORIZON - 1 - checked_horizon(horizon):
+            raise InputError(
+                f"With cycles, the past needs time stamps on the data's grid, and the forecast must end within {LONGEST_HORIZON} steps of the data."
+            )
+    values, notes = margins.to_working(recent), ()
+    for j, (name, peak) in enumerate(zip(margins.names, values.max(axis=0, keepdims=True).T, strict=True)):
+        notes += _past_the_end(
+            posterior,
+            f"The given past of {name!r}",
+            lambda draw, j=j, x=peak: 1 - margins.to_uniform(draw, j, x)[0],
+        )
+    simulator = Simulator(
+        posterior, starting.Given(margins, values, row), (), checked_horizon(horizon), effort.seed
+    )
+    return Forecast(effort.store(simulator), notes)

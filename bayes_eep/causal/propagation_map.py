@@ -1,0 +1,72 @@
+"""PNS from every cause to every target at every lag."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_eep.causal import effects
+from bayes_eep.causal.answers import PropagationMap
+from bayes_eep.causal.causes import Cause
+from bayes_eep.causal.impacts import View, as_list
+from bayes_eep.causal.noise import denoise
+from bayes_eep.causal.observed import VERDICTS
+from bayes_eep.causal.propagation import Effort, propagate
+from bayes_eep.causal.questions import checked_levels
+from bayes_eep.inference.posterior import Posterior
+from bayes_eep.margins.prepare import checked_quantile
+
+_PATHS = 512
+
+
+def propagation_map(
+    posterior: Posterior,
+    horizon: int,
+    causes: Any,
+    quantile: float | None,
+    level: float | None,
+    worlds: str,
+    prob: float,
+    effort: Effort,
+) -> PropagationMap:
+    """The impact is one target at one lag passing its own threshold, unless a `level` is given."""
+    margins = posterior.margins
+    names = [
+        margins.names[margins.index(name, "cause")]
+        for name in as_list(margins.names if causes is None else causes)
+    ]
+    quantiles = (
+        margins.bulk_share
+        if quantile is None
+        else np.full(len(margins.names), checked_quantile("the map", quantile))
+    )
+    levels = -np.log1p(-quantiles) if level is None else np.full(len(quantiles), checked_levels(level)[0])
+    groups, effort = [[j] for j in range(len(levels))], replace(effort, paths=effort.paths or _PATHS)
+    differences, observed, verdicts = [], [], []
+    for name in names:
+        simulated = propagate(
+            posterior, Cause.parse(margins, name, quantile), horizon, worlds, "auto", effort
+        )
+        (means,) = simulated.store.read(partial(effects.exceedance_means, groups, levels))
+        differences.append(means[:, :, 0] - means[:, :, 1])
+        seen = effects.observed_means(
+            simulated,
+            lambda rows, c=simulated.cells: effects.all_exceed(groups, levels, View(c).observed(rows)),
+        )
+        observed.append(np.maximum(seen[0] - seen[1], 0))
+        verdicts.append(simulated.causation().verdict)
+    gains = np.stack(differences, axis=2)
+    coords = {"cause": names, "target": margins.names, "lag": simulated.cells.coords["lag"]}
+    dataset, notes = effects.denoised(gains, simulated.store.draws, "PNS", (0, 1), **coords)
+    dataset["observed"] = tuple(coords), np.array(observed)
+
+    among = gains[:, :, :, [margins.names.index(name) for name in names]]
+    lead = among - among.swapaxes(2, 3)
+    for key, values in (("drives_by_lag", lead), ("drives", lead.mean(axis=-1))):
+        chance = np.mean(denoise(values[..., None]).draws[..., 0] > 0, axis=0)
+        chance[np.diag_indices(len(names))] = np.nan
+        labels = dict(list((coords | {"target": names}).items())[: chance.ndim])
+        dataset[key] = xr.DataArray(chance, labels).reindex(target=margins.names)
+    return PropagationMap(dataset, f"PNS in {worlds} worlds", prob, notes, max(verdicts, key=VERDICTS.index))

@@ -1,0 +1,59 @@
+"""Return levels of each margin, allowing for clusters."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eep.causal.answers import Estimates
+from bayes_eep.causal.impacts import as_list
+from bayes_eep.errors import InputError
+from bayes_eep.inference.posterior import Posterior, flat
+from bayes_eep.margins.clusters import extremal_index
+from bayes_eep.results import by_draw
+
+
+def _steps(period: Any, index: pd.Index) -> float:
+    """A number of steps, or a duration such as "30D" or "100 years"."""
+    steps = np.nan
+    if isinstance(period, Real):
+        steps = float(period)
+    elif isinstance(index, pd.DatetimeIndex):
+        day = pd.Timedelta(days=1) / ((index[-1] - index[0]) / (len(index) - 1))
+        amount, *years = str(period).lower().split("y", 1) if "day" not in str(period).lower() else [period]
+        try:
+            steps = day * (365.25 * float(amount) if years else pd.Timedelta(period) / pd.Timedelta(days=1))
+        except ValueError:
+            steps = np.nan
+    if not 1 < steps < np.inf:
+        raise InputError(
+            f"A return period is a number of steps above 1 or, with time stamps, a duration like '100 years'; got {period!r}."
+        )
+    return steps
+
+
+def return_levels(posterior: Posterior, periods: Any, prob: float) -> Estimates:
+    """The level that a new cluster of extremes passes once in each period, on average."""
+    margins, periods = posterior.margins, as_list(periods)
+    if margins.cycles:
+        raise InputError("With cycles a return level depends on the time. Fit a model without cycles for it.")
+    steps = np.array([_steps(period, margins.data.index) for period in periods])
+    draws = posterior.spaced(posterior.stack[..., 0, 0].size)
+    levels = np.empty((draws.size, len(margins.names), len(steps)))
+    for j, seen in enumerate(margins.observed.T):
+        exceeds = margins.values[seen, j] > margins.origin[j]
+        index = extremal_index(exceeds, posterior.blocks.of_row[seen], flat(posterior.block_weights))
+        for s in draws.ravel():
+            survival = np.minimum(1 / (steps * index[s]), 0.999)
+            levels[s, j] = margins.sign[j] * margins.at_survival(posterior.margin_draw(s), j, survival)
+    labels = periods if all(isinstance(period, Real) for period in periods) else list(map(str, periods))
+    dataset = xr.Dataset({"return_level": by_draw(levels, draws, variable=margins.names, period=labels)})
+    notes = [
+        f"No GPD fits {name}, so its levels are unreliable."
+        for name in np.array(margins.names)[margins.by_rank]
+    ]
+    if steps.max() > 10 * len(margins.data):
+        notes.append("A period is over ten times the record's length. Such levels rest on the GPD alone.")
+    return Estimates(dataset, "Return levels", prob, tuple(notes))

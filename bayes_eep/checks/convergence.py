@@ -1,0 +1,68 @@
+"""Whether the chains can be trusted, in plain words."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eep.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS, convergence_table
+from bayes_eep.inference.posterior import Inference
+
+_WIDEST_DISAGREEMENT = 0.3  # between two chains' inclusion probabilities
+_FEWEST_FLIPS = 5  # in each chain, on average, of an edge that is in doubt
+
+
+def chain_table(inference: Inference) -> pd.DataFrame:
+    """R-hat and bulk ESS by vine and parameter, on the draws as sampled. Calibration would hide their faults."""
+    raw = inference.unadjusted
+    parts = {"margins": raw.margin_draws, **raw.vine_draws}
+    return pd.concat(
+        {name: convergence_table(draws) for name, draws in parts.items()}, names=["part", "parameter"]
+    )
+
+
+def diagnostics(inference: Inference) -> dict[str, float]:
+    table = chain_table(inference)
+    return {
+        "rhat_max": float(table["r_hat"].max()),
+        "ess_bulk_min": float(table["ess_bulk"].min()),
+        "divergences": sum(
+            int(statistics["diverging"].sum()) for statistics in inference.statistics.values()
+        ),
+    }
+
+
+def stuck_edges(draws: xr.Dataset) -> list[str]:
+    """Edges in doubt whose indicator seldom flips, or on which chains disagree."""
+    included = draws["included"].to_numpy()
+    by_chain, flips = included.mean(axis=1), np.abs(np.diff(included, axis=1)).sum(axis=1).mean(axis=0)
+    in_doubt = np.abs(by_chain.mean(axis=0) - 0.5) < 0.4
+    chance = 3 / np.sqrt(included.shape[1])
+    stuck = in_doubt & (
+        (flips < _FEWEST_FLIPS) | (np.ptp(by_chain, axis=0) > max(_WIDEST_DISAGREEMENT, chance))
+    )
+    return [str(label) for label in draws["edge"].to_numpy()[stuck]]
+
+
+def convergence_warnings(inference: Inference) -> list[str]:
+    table, messages = chain_table(inference), []
+    draws = inference.unadjusted.stack.sizes["draw"]
+    remedy = f"Fit again with more draws, such as draws={max(4 * draws, 500)}"
+    if table["r_hat"].max() > HIGHEST_RHAT or table["ess_bulk"].min() < LOWEST_ESS:
+        part, worst = table["r_hat"].idxmax()
+        messages.append(
+            f"The chains have not converged: R-hat reaches {table['r_hat'].max():.3f}, for {worst} ({part}), and the "
+            f"smallest effective sample is {table['ess_bulk'].min():.0f}. They should be at most {HIGHEST_RHAT} and at "
+            f"least {LOWEST_ESS}, or the intervals may be too narrow. {remedy}."
+        )
+    if divergences := diagnostics(inference)["divergences"]:
+        messages.append(
+            f"{divergences} moves diverged, so part of the posterior may be unexplored. Fit again with a larger tune, "
+            "and look for nearly identical columns or outliers."
+        )
+    for name, vine in inference.unadjusted.vine_draws.items():
+        if stuck := stuck_edges(vine):
+            messages.append(
+                f"The indicators of {len(stuck)} edges in the {name} vine do not mix, first {stuck[0]}, so their "
+                f"inclusion probabilities are unreliable. {remedy}, or with fewer families."
+            )
+    return messages

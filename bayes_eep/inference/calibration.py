@@ -1,0 +1,90 @@
+"""Widens the sampled posterior to the spread that dependent data and an imperfect model really leave.
+
+Each draw has one weight for every block of time. To first order, those weights move every estimate: the
+margins, each vine and the starting states. A parameter keeps its posterior's shape and its exact zeros, takes
+the spread of that move if it is larger, and is reordered to follow it. So all of them stay correlated.
+"""
+
+import numpy as np
+import xarray as xr
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas.variants import TAU_MAX
+from bayes_eep.inference.blocks import Blocks
+from bayes_eep.inference.curvature import Curvature
+from bayes_eep.inference.posterior import flat
+from bayes_eep.inference.priors import BULK_PRIOR, Priors
+from bayes_eep.margins import gpd
+from bayes_eep.margins.transform import Tails
+
+_FEWEST_DRAWS = 20  # of a dependent edge; a rarer one is left as sampled
+
+
+def _follow(residuals: Array, moves: Array, most: float = np.inf) -> Array:
+    """The residuals in the order of the moves, and at least as spread out."""
+    ratio = np.clip(moves.std() / max(residuals.std(), 1e-300), 1, most)
+    return ratio * np.sort(residuals)[np.argsort(np.argsort(moves))]
+
+
+def _replaced(draws: xr.Dataset, **arrays: Array) -> xr.Dataset:
+    return draws.assign(
+        {name: draws[name].copy(data=new.reshape(draws[name].shape)) for name, new in arrays.items()}
+    )
+
+
+def adjust_margins(
+    draws: xr.Dataset, tails: Tails, priors: Priors, blocks: Blocks, weights: Array
+) -> xr.Dataset:
+    """`weights` is (draw, block), with the chains one after another."""
+    shape, scale = flat(draws["shape"]).copy(), flat(draws["scale"]).copy()
+    for j, excess in enumerate(tails.excess.T):
+        above, sampled = ~np.isnan(excess), np.array([shape[:, j], np.log(scale[:, j])])
+        scores = np.zeros((blocks.rows, 2))
+        scores[above] = np.transpose(gpd.score(excess[above], shape[:, j].mean(), scale[:, j].mean()))
+        scores[above] -= scores[above].mean(axis=0)
+        moves = np.cov(sampled) @ blocks.totals(scores).T @ (weights - 1).T
+        # A tail that ends abruptly has wild scores. No block can count for less than one excess.
+        most = np.sqrt(blocks.totals(above).max() * blocks.inflation)
+        new_shape, log_scale = (
+            v.mean() + _follow(v - v.mean(), move, most) for v, move in zip(sampled, moves, strict=True)
+        )
+        scale[:, j] = np.exp(log_scale)
+        shape[:, j] = _inside_support(
+            new_shape,
+            scale[:, j] / excess[above].max(),
+            np.exp(sampled[1]) / excess[above].max() + sampled[0],
+        )
+    counts = np.tensordot(weights, tails.counts(blocks.of_row), axes=1)
+    bulk, beta = counts[..., :-1] + BULK_PRIOR, priors.exceedance.parameters
+    exceedance = (counts[..., -1] + beta["alpha"]) / (counts.sum(axis=-1) + beta["alpha"] + beta["beta"])
+    return _replaced(
+        draws, shape=shape, scale=scale, exceedance=exceedance, bulk=bulk / bulk.sum(axis=-1, keepdims=True)
+    )
+
+
+def _inside_support(shape: Array, bound: Array, sampled_gaps: Array) -> Array:
+    """Bend the shapes that come near -bound, so that the largest excess stays possible."""
+    gap, knee = shape + bound, np.quantile(sampled_gaps, 0.05)
+    return np.where(gap < knee, knee / (2 - np.minimum(gap, knee) / knee), gap) - bound
+
+
+def adjust_vine(draws: xr.Dataset, curvature: Curvature, weights: Array) -> xr.Dataset:
+    tau, variant = flat(draws["tau"]).copy(), flat(draws["family"])
+    covariance, has_curvature = curvature.covariance, curvature.mode.tau != 0
+    moves = (weights - 1) @ curvature.scores @ covariance
+    peak = curvature.mode.tau + covariance @ curvature.centre.gradient
+    shifts = np.zeros_like(tau)
+    for s in range(len(tau)):
+        # Holding the independent edges at zero shifts the others, and changes how the weights move them.
+        off = np.flatnonzero((tau[s] == 0) & has_curvature)
+        held = covariance[:, off] @ np.linalg.solve(
+            covariance[np.ix_(off, off)], np.array([moves[s, off], peak[off]]).T
+        )
+        moves[s] -= held[:, 0]
+        shifts[s] = -held[:, 1]
+    for e in np.flatnonzero(has_curvature & (np.sum(tau != 0, axis=0) >= _FEWEST_DRAWS)):
+        on = tau[:, e] != 0
+        rest, group = tau[on, e] - shifts[on, e], variant[on, e]
+        residuals = rest - (np.bincount(group, rest) / np.maximum(np.bincount(group), 1))[group]
+        tau[on, e] += _follow(residuals, moves[on, e]) - residuals
+    return _replaced(draws, tau=tau.clip(-TAU_MAX, TAU_MAX))

@@ -1,0 +1,65 @@
+"""The whole vines that a fit may use, each brought to its joint mode."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eep.arrays import Array
+from bayes_eep.copulas.variants import variant_codes
+from bayes_eep.errors import unknown
+from bayes_eep.inference.centre import recentre
+from bayes_eep.inference.curvature import Curvature, measure_curvature
+from bayes_eep.inference.mode import KEPT_LOG_ODDS, find_mode
+from bayes_eep.inference.priors import Priors
+from bayes_eep.inference.target import VineTarget
+from bayes_eep.vine.likelihood import Likelihood
+from bayes_eep.vine.selection import fit_stepwise, mbicv_penalty, select_structure
+from bayes_eep.vine.structure import Structure
+from bayes_eep.workers import Workers
+
+_ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
+# From simple to rich: of vines that fit equally well, the first is taken.
+FAMILY_SETS = {
+    "gaussian": ("gaussian",),
+    "student": ("student", "gaussian"),
+    "archimedean": _ARCHIMEDEAN,
+    "mixed": (*_ARCHIMEDEAN, "student", "gaussian"),
+}
+
+
+def candidate_variants(families: str | tuple[str, ...]) -> dict[str, tuple[int, ...]]:
+    """The candidates, by name, for "auto", a set's name, a family's name, or several families in one vine."""
+    if families == "auto":
+        return {name: variant_codes(members) for name, members in FAMILY_SETS.items()}
+    if not isinstance(families, str):
+        return {"custom": variant_codes(families)}
+    if families not in (*FAMILY_SETS, *_ARCHIMEDEAN):
+        raise unknown("families", families, ("auto", *FAMILY_SETS, *_ARCHIMEDEAN))
+    return {families: variant_codes(FAMILY_SETS.get(families, (families,)))}
+
+
+@dataclass(frozen=True)
+class VineData:
+    """What every candidate is fitted to."""
+
+    uniforms: Array
+    order: int
+    priors: Priors
+    blocks: int
+    structure: Structure | None = None
+    used: Array | bool = True
+
+
+class Candidate(NamedTuple):
+    target: VineTarget
+    curvature: Curvature
+
+
+def prepare_candidate(data: VineData, workers: Workers, variants: tuple[int, ...]) -> Candidate:
+    structure = data.structure or select_structure(data.uniforms, data.order, variants, workers.threads)
+    target = VineTarget(Likelihood(structure, data.uniforms, data.used), data.priors, variants)
+    penalty = mbicv_penalty(structure.trees, len(data.uniforms), target.priors.typical_psi0) + KEPT_LOG_ODDS
+    start = fit_stepwise(structure, data.uniforms, variants, np.maximum(penalty, 0), workers.threads).vine
+    centre = recentre(target, find_mode(target, start, workers), workers)
+    return Candidate(target, measure_curvature(target, centre, data.uniforms, data.blocks, workers))

@@ -1,0 +1,166 @@
+"""From margins to a posterior: fit the candidate vines, weigh them, sample them and calibrate the draws."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_eep.copulas.variants import TAU_MAX
+from bayes_eep.inference import stacking
+from bayes_eep.inference.calibration import adjust_margins, adjust_vine
+from bayes_eep.inference.candidates import Candidate, prepare_candidate
+from bayes_eep.inference.chains import Problem, move_to_joint_mode, start_at
+from bayes_eep.inference.curvature import measure_curvature
+from bayes_eep.inference.posterior import Inference, Posterior, flat
+from bayes_eep.inference.repair import build_surrogate
+from bayes_eep.inference.sampling import Sampled, Sampling, sample
+from bayes_eep.inference.specification import Plan
+from bayes_eep.inference.steps import SLAB
+from bayes_eep.inference.tail_sampler import TailSampler
+from bayes_eep.margins.transform import Tails
+from bayes_eep.workers import Workers, random_stream
+
+_VINE_VARIABLES = ("tau", "included", "family", "psi0")
+
+
+def _prepare(
+    plan: Plan, held: stacking.HeldOut, workers: Workers, name: str
+) -> tuple[Candidate, stacking.Forecasts]:
+    candidate = prepare_candidate(plan.data, workers, plan.candidates[name])
+    return candidate, stacking.forecast(held, workers, candidate)
+
+
+def with_margins(problem: Problem, tails: Tails, seed: int) -> Problem:
+    samplers = (
+        TailSampler(
+            excess[~np.isnan(excess)] / unit, problem.target.priors, random_stream(seed, "tail", name)
+        )
+        for name, excess, unit in zip(problem.names, tails.excess.T, tails.unit, strict=True)
+    )
+    return replace(problem, tails=tails, tail_samplers=tuple(samplers))
+
+
+def pose(plan: Plan, seed: int, workers: Workers, entry: tuple[str, Candidate, bool]) -> tuple[Problem, int]:
+    """A candidate made ready for its chains. Those of the leading one also sample the margins."""
+    name, (target, curvature), leading = entry
+    problem = Problem(plan.margins.names, target, joint=plan.joint, extend=plan.extend)
+    if leading:
+        problem = with_margins(problem, plan.margins.tails, seed)
+    rng = random_stream(seed, "surrogate", name)
+    surrogate, left_out = build_surrogate(target, curvature, rng, workers)
+    if plan.joint:
+        # The margins' pull moves the vine, so the surrogate is built again where both have settled.
+        centre, smooth = curvature.mode, surrogate.smooth
+        mode = move_to_joint_mode(problem, centre, smooth)
+        tau = np.where(centre.tau != 0, TAU_MAX * np.tanh(mode.point[SLAB] / 2), 0.0)
+        moved = measure_curvature(
+            target, centre._replace(tau=tau), plan.data.uniforms, plan.blocks.count, workers
+        )
+        surrogate, left_out = build_surrogate(target, moved, rng, workers)
+        problem = replace(problem, joint_mode=mode)
+    return replace(problem, surrogate=surrogate), left_out
+
+
+def _unadjusted(
+    plan: Plan, problems: dict[str, Problem], sampled: dict[str, Sampled], weights: Any
+) -> Posterior:
+    leading = next(iter(sampled.values())).draws
+    vines = {}
+    for name, (draws, _) in sampled.items():
+        trees = xr.DataArray(problems[name].target.structure.trees, dims="edge", name="tree")
+        counts = draws["included"].groupby(trees).sum().transpose("chain", "draw", "tree")
+        vine = draws[[variable for variable in _VINE_VARIABLES if variable in draws]]
+        vines[name] = vine.assign(
+            edges_by_tree=counts, **{k: vine[k].astype(np.int8) for k in ("included", "family")}
+        )
+    sample_coords = {dim: leading[dim] for dim in ("chain", "draw")}
+    shape = leading.sizes["chain"], leading.sizes["draw"]
+    return Posterior(
+        plan.margins,
+        plan.blocks,
+        {name: problem.target.structure for name, problem in problems.items()},
+        leading.drop_vars([*_VINE_VARIABLES, "edge"], errors="ignore"),
+        vines,
+        xr.DataArray(
+            np.tile(weights, (*shape, 1, 1)),
+            sample_coords | {"cause": plan.margins.names, "candidate": list(vines)},
+        ),
+        xr.DataArray(
+            np.ones((*shape, plan.blocks.count), np.float32), sample_coords, ("chain", "draw", "block")
+        ),
+    )
+
+
+def infer(plan: Plan, sampling: Sampling, workers: Workers) -> Inference:
+    seed, margins, blocks = sampling.seed, plan.margins, plan.blocks
+    held = stacking.HeldOut.choose(margins, blocks, plan.data.order, plan.horizon, seed)
+    # The slowest candidates come last in the plan, and should start first.
+    names = list(plan.candidates)[::-1]
+    prepared = dict(
+        zip(names, workers.map(partial(_prepare, plan, held, workers), names, "Fitting vines"), strict=True)
+    )
+    scores = stacking.Scores(held, {name: prepared[name][1] for name in plan.candidates})
+    kept = scores.worth_sampling(random_stream(seed, "adequacy"))
+    candidates = {scores.names[k]: prepared[scores.names[k]][0] for k in kept}
+    entries = [(name, candidate, i == 0) for i, (name, candidate) in enumerate(candidates.items())]
+    posed = dict(
+        zip(
+            candidates,
+            workers.map(partial(pose, plan, seed, workers), entries, "Weighing each edge's options"),
+            strict=True,
+        )
+    )
+    problems = {name: problem for name, (problem, _) in posed.items()}
+    sampled = sample(problems, sampling, workers)
+    adjusted = unadjusted = _unadjusted(plan, problems, sampled, scores.weights(kept))
+    if not plan.joint:
+        with threadpool_limits(1):
+            adjusted = _calibrate(plan, candidates, scores, kept, seed, unadjusted)
+    statistics = {name: result.statistics for name, result in sampled.items()}
+    return Inference(
+        adjusted, unadjusted, statistics, scores.table(kept), {name: n for name, (_, n) in posed.items()}
+    )
+
+
+def _calibrate(
+    plan: Plan,
+    candidates: dict[str, Candidate],
+    scores: stacking.Scores,
+    kept: list[int],
+    seed: int,
+    raw: Posterior,
+) -> Posterior:
+    shape = raw.stack.shape[:2]
+    block_weights = raw.block_weights.copy(
+        data=plan.blocks.draw_weights(random_stream(seed, "blocks"), *shape)
+    )
+    weights, stack = flat(block_weights).astype(float), raw.stack
+    if len(kept) > 1:
+        # What a fitted vine still misses is nearly independent of its estimates, so it is resampled apart.
+        apart = plan.blocks.draw_weights(random_stream(seed, "stack"), len(weights))
+        stack = stack.copy(data=np.reshape([scores.weights(kept, row) for row in apart], stack.shape))
+    return replace(
+        raw,
+        margin_draws=adjust_margins(
+            raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights
+        ),
+        vine_draws={
+            name: adjust_vine(draws, candidates[name].curvature, weights)
+            for name, draws in raw.vine_draws.items()
+        },
+        stack=stack,
+        block_weights=block_weights,
+    )
+
+
+def pymc_model(plan: Plan, seed: int, workers: Workers) -> Any:
+    """The plan's one vine, with the margins. Its `step_methods()` makes our samplers for `pm.sample`."""
+    ((name, variants),) = plan.candidates.items()
+    problem, _ = pose(plan, seed, workers, (name, prepare_candidate(plan.data, workers, variants), True))
+    model = problem.model()
+    start_at(model, problem)
+    model.step_methods = partial(problem.step_methods, model)
+    return model

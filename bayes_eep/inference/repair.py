@@ -1,0 +1,127 @@
+"""Builds a surrogate that can be trusted, by testing it against the exact posterior and correcting it."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eep.arrays import Array
+from bayes_eep.inference.curvature import Curvature
+from bayes_eep.inference.options import Option
+from bayes_eep.inference.surrogate import Surrogate, list_options
+from bayes_eep.inference.target import VineTarget
+from bayes_eep.workers import Workers
+
+_TOLERATED = 2.0  # error in the log density of one edge's move
+_OTHER_MODE = 4.0  # an option that is this much better than foreseen belongs to another mode
+_CLEAN_SWEEPS = 20
+_MOST_SWEEPS = 100
+_DISTURBANCES = (2.5, 1.5, 0.9, 0.5, 0.0)
+_WANTED_ACCEPTANCE = 0.55
+_TRIALS = 60
+_CHEAP = 150_000  # rows times edges, below which many small jumps make up for a poor surrogate
+
+
+class _Step(NamedTuple):
+    variant: Array
+    tau: Array
+    foreseen: float  # the surrogate's log density
+
+
+def _error(target: VineTarget, step: _Step) -> float:
+    exact = target.value(step.variant, step.tau) + target.log_odds @ (step.tau != 0)
+    return max(exact - step.foreseen, -1e12)
+
+
+def repair(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers) -> int:
+    """Lower what the surrogate overrates. That changes only the proposals, and not the posterior.
+
+    Options that lead to another mode are shut off, because chains could not cross back. Returns their number.
+    """
+    error = partial(_error, target)
+    origin = current = _Step(*surrogate.mode[1:], 0.0)
+    origin_error = current_error = error(origin)
+    clean = shut = 0
+    for _ in range(_MOST_SWEEPS):
+        workers.advance()
+        visits, walk = rng.permutation(len(surrogate.open)), [current]
+        for position in visits:
+            *state, change = surrogate.propose(*walk[-1][:2], target.log_odds, np.array([position]), 0.0, rng)
+            walk.append(_Step(state[0], state[1], walk[-1].foreseen + change))
+        low, high, errors = 0, len(visits), [current_error, error(walk[-1])]
+        end_error = errors[1]
+        while high - low > 1 and abs(errors[1] - errors[0]) > _TOLERATED:
+            middle = (low + high) // 2
+            found = error(walk[middle])
+            if abs(found - errors[0]) > min(abs(errors[1] - found), _OTHER_MODE):
+                high, errors[1] = middle, found
+            else:
+                low, errors[0] = middle, found
+        miss, position = errors[1] - errors[0], visits[low] if len(visits) else 0
+        states = [step[:2] for step in (walk[low], walk[high], origin)]
+        if miss < -_TOLERATED:
+            surrogate.lower(position, states[0], states[1], min(-miss, 50.0))
+        elif miss > _OTHER_MODE and not any(
+            surrogate.agree(position, states[1], other) for other in states[::2]
+        ):
+            surrogate.lower(position, states[0], states[1], 1e4)
+            shut += 1
+        elif miss > _TOLERATED and not surrogate.agree(position, states[0], states[2]):
+            surrogate.lower(position, states[1], states[0], min(miss, 50.0))
+        else:
+            clean += 1
+            if clean == _CLEAN_SWEEPS:
+                break
+            if abs(end_error - origin_error) < 5 * _TOLERATED:
+                current, current_error = walk[-1], end_error
+                continue
+        current, current_error = origin, origin_error
+    return shut
+
+
+def _acceptance(
+    surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers
+) -> float:
+    """About how often a jump of the whole vine would be accepted."""
+    walk = [_Step(*surrogate.mode[1:], 0.0)]
+    for _ in range(_TRIALS):
+        visits = surrogate.choose_visits(1.0, rng)
+        variant, tau, change = surrogate.propose(*walk[-1][:2], target.log_odds, visits, 1.0, rng)
+        walk.append(_Step(variant, tau, walk[-1].foreseen + change))
+    errors = np.array(workers.threads(lambda step: _error(target, step), walk))
+    weights = np.exp(errors - errors.max())
+    return float(np.minimum.outer(weights, weights).mean() / weights.mean())
+
+
+def _disturbance(option: Option, curvature: Curvature) -> float:
+    """In sds, how far an option moves the other edges beyond what its tau explains."""
+    if option.pull is None:
+        return np.inf
+    e, tau = option.edge, np.median(option.nodes)
+    unexplained = (
+        option.pull[0] + option.pull[1] * tau + curvature.precision[e] * (tau - curvature.mode.tau[e])
+    )
+    unexplained[e] = 0
+    return float(np.sqrt(unexplained @ curvature.covariance @ unexplained))
+
+
+def build_surrogate(
+    target: VineTarget, curvature: Curvature, rng: np.random.Generator, workers: Workers
+) -> tuple[Surrogate, int]:
+    """Also returns how many plausible options were left out so that the chains can mix.
+
+    On a long series that follows no vine, changing one family shifts many edges by several sds. Families that
+    disturb the others most are then left out. Independence stays open to every edge that had it.
+    """
+    every = by_edge = list_options(target, curvature, workers)
+    limits = [] if target.likelihood.counts.sum() < _CHEAP else list(_DISTURBANCES)
+    while True:
+        surrogate = Surrogate(curvature, by_edge)
+        shut = repair(surrogate, target, rng, workers)
+        if not limits or _acceptance(surrogate, target, rng, workers) > _WANTED_ACCEPTANCE:
+            return surrogate, shut + sum(map(len, every)) - sum(map(len, by_edge))
+        limit = limits.pop(0)
+        by_edge = [
+            [own, *(o for o in others if not o.nodes.any() or _disturbance(o, curvature) < limit)]
+            for own, *others in every
+        ]

@@ -1,0 +1,81 @@
+"""What the data must offer a vine, and the largest vine that we take on. Checked before any fitting."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_eep.copulas.variants import TAU_MAX
+from bayes_eep.data.limits import free_memory, size_text
+from bayes_eep.errors import InputError
+from bayes_eep.vine.paths import complete_windows
+from bayes_eep.vine.structure import count_edges
+
+MOST_EDGES = 3000
+MOST_PLACEMENTS = 500_000_000  # rows times edges
+_SPARE_WINDOWS = 20
+
+
+def memory_needed(rows: int, variables: int, order: int, vines: int) -> float:
+    """In bytes: masks of the placements, copies of the data, and matrices over edges and their options."""
+    edges = count_edges(variables, order)
+    return 150e6 + vines * (rows * (edges + 200 * variables) + 150 * edges**2)
+
+
+def check_size(rows: int, variables: int, order: int, vines: int) -> None:
+    edges, needed = count_edges(variables, order), memory_needed(rows, variables, order, vines)
+    if edges > MOST_EDGES or rows * edges > MOST_PLACEMENTS or needed > free_memory():
+        raise InputError(
+            f"{variables} variables at order {order} make {edges:,} edges, which on {rows:,} rows need about "
+            f"{size_text(needed)} of memory ({size_text(free_memory())} is free). The limits are {MOST_EDGES:,} edges and "
+            f"{MOST_PLACEMENTS:,} rows times edges. Choose fewer columns, a lower order, one set of families or fewer rows."
+        )
+
+
+def windows_needed(variables: int, order: int) -> int:
+    return _SPARE_WINDOWS + variables * (order + 1)
+
+
+def check_rows(data: pd.DataFrame, order: int) -> None:
+    observed = data.notna().to_numpy()
+    found, needed = len(complete_windows(observed, order)), windows_needed(data.shape[1], order)
+    if found >= needed:
+        return
+    shortage = (
+        f"Too few rows: {data.shape[1]} variables at order {order} need {needed} stretches of {order + 1} complete "
+        f"rows, and the {len(data)} rows hold {found}."
+    )
+    if len(data) - order < needed:
+        raise InputError(f"{shortage} Lower the order, choose fewer columns or bring a longer series.")
+    for a, b in np.argwhere(observed.T.astype(float) @ observed == 0):
+        raise InputError(
+            f"Columns {data.columns[a]!r} and {data.columns[b]!r} never overlap in time. Leave one out with columns."
+        )
+    sparse = data.columns[observed.sum(axis=0).argmin()]
+    raise InputError(
+        f"{shortage} Column {sparse!r} has the most missing values. Leave it out, lower the order or use a coarser time step."
+    )
+
+
+def check_distinct(data: pd.DataFrame, order: int) -> None:
+    """A copula has no density where one value determines another."""
+    # Evenly spaced rows are enough to see it.
+    rows = np.arange(order, len(data))[:: max(1, len(data) // 5000)]
+    ranks, count = data.rank().to_numpy(), data.shape[1]
+    for lag in range(order + 1):
+        both = np.hstack([ranks[rows - lag], ranks[rows]])
+        close = pd.DataFrame(both).corr(min_periods=10).abs().to_numpy()[:count, count:] > 0.998
+        for a, b in np.argwhere(close if lag else np.triu(close, 1)):
+            tau = abs(stats.kendalltau(both[:, a], both[:, count + b], nan_policy="omit").statistic)
+            if tau <= TAU_MAX:
+                continue
+            source = "itself" if a == b else repr(data.columns[a])
+            shift = f" shifted by {lag} step{'s' * (lag > 1)}" if lag else ""
+            remedy = (
+                "Use a coarser time step or its differences, or leave it out"
+                if a == b
+                else "Leave one of them out"
+            )
+            raise InputError(
+                f"Column {data.columns[b]!r} is all but a function of {source}{shift} (Kendall's tau {tau:.3f}; the "
+                f"limit is {TAU_MAX}). {remedy} with columns."
+            )

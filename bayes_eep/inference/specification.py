@@ -1,0 +1,153 @@
+"""A model's settings, and the plan of inference that they give for some data."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_eep.errors import InputError
+from bayes_eep.inference import requirements
+from bayes_eep.inference.blocks import Blocks, choose_blocks
+from bayes_eep.inference.candidates import VineData, candidate_variants
+from bayes_eep.inference.priors import Priors
+from bayes_eep.margins.prepare import prepare_margins
+from bayes_eep.margins.transform import Margins
+from bayes_eep.vine.paths import complete_windows
+from bayes_eep.vine.selection import compare_orders
+from bayes_eep.vine.structure import Structure, count_edges
+from bayes_eep.workers import Workers, whole_number
+
+
+@dataclass(frozen=True)
+class Plan:
+    margins: Margins
+    blocks: Blocks
+    data: VineData
+    candidates: dict[str, tuple[int, ...]]
+    horizon: int  # of the events that candidates are scored on
+    joint: bool = False
+    extend: Any = None
+
+
+class Prepared(NamedTuple):
+    plan: Plan
+    notes: list[str]
+    orders: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class Specification:
+    """`Model` documents the fields. `quantile` and `threshold` hold one entry for each column."""
+
+    order: int | str
+    quantile: list[Any]
+    threshold: list[Any]
+    families: str | tuple[str, ...] = "auto"
+    priors: Priors = field(default_factory=Priors)
+    lower: tuple[str, ...] = ()
+    cycles: tuple[str, ...] = ()
+    horizon: int = 6
+    joint: bool = False
+    block_length: int | None = None
+    max_order: int = 12
+    structure: Structure | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {item.name: getattr(self, item.name) for item in fields(self)}
+        return plain | {
+            "priors": self.priors.to_dict(),
+            "structure": self.structure and asdict(self.structure),
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Specification":
+        tuples = {
+            key: tuple(saved[key]) for key in ("families", "lower", "cycles") if isinstance(saved[key], list)
+        }
+        structure = saved["structure"] and Structure.from_dict(saved["structure"])
+        return cls(**saved | tuples | {"priors": Priors.from_dict(saved["priors"]), "structure": structure})
+
+    def candidates(self, single: bool = False) -> dict[str, tuple[int, ...]]:
+        """Where there can be only one vine, "auto" means the mixed one."""
+        return candidate_variants(
+            "mixed" if self.families == "auto" and (single or self.joint) else self.families
+        )
+
+    def variants_of(self, vine: str) -> tuple[int, ...]:
+        return candidate_variants(self.families)[vine]
+
+    def check(self, data: pd.DataFrame) -> None:
+        """All that can be refused at once."""
+        order = 1 if self.order == "auto" else whole_number("order, unless it is 'auto',", self.order, 1)
+        whole_number("horizon", self.horizon, 1)
+        whole_number("max_order", self.max_order, 1)
+        if not isinstance(self.priors, Priors):
+            raise InputError(f"priors must be a Priors object; got {self.priors!r}.")
+        if (
+            self.block_length is not None
+            and whole_number("block_length", self.block_length, 1) > len(data) / 5
+        ):
+            raise InputError(
+                f"block_length {self.block_length} leaves fewer than 5 blocks in {len(data)} rows."
+            )
+        if self.structure and (self.structure.dimension, self.structure.order) != (data.shape[1], self.order):
+            raise InputError(
+                f"The structure has {self.structure.dimension} variables at order {self.structure.order}; the model has {data.shape[1]} at order {self.order}."
+            )
+        requirements.check_size(*data.shape, order, len(self.candidates()))
+        if len(data) - order < requirements.windows_needed(data.shape[1], order):
+            requirements.check_rows(data, order)
+        prepare_margins(
+            data, 0, [None if q == "auto" else q for q in self.quantile], self.threshold, self.lower
+        )
+        requirements.check_rows(data, order)
+        requirements.check_distinct(data, order)
+
+    def margins(self, data: pd.DataFrame, seed: int) -> tuple[Margins, list[str]]:
+        return prepare_margins(data, seed, self.quantile, self.threshold, self.lower, self.cycles)
+
+    def compare_orders(self, margins: Margins, workers: Workers, exhaustive: bool) -> pd.DataFrame:
+        variables = len(margins.names)
+        affordable = [
+            order
+            for order in range(2, self.max_order + 1)
+            if len(complete_windows(margins.observed, order))
+            >= 2 * requirements.windows_needed(variables, order)
+            and count_edges(variables, order) <= requirements.MOST_EDGES
+        ]
+        (variants,), highest = self.candidates(single=True).values(), max(affordable, default=1)
+
+        def table(_: object) -> pd.DataFrame:
+            return compare_orders(
+                margins.uniforms, variants, self.priors.typical_psi0, highest, workers.threads, exhaustive
+            )
+
+        return workers.local(table, [None], "Comparing orders")[0]
+
+    def prepare(
+        self, data: pd.DataFrame, seed: int, workers: Workers, extend: Any = None, single: bool = False
+    ) -> Prepared:
+        margins, notes = self.margins(data, seed)
+        orders = self.compare_orders(margins, workers, exhaustive=False) if self.order == "auto" else None
+        order = int(self.order if orders is None else orders["mBICV"].idxmin())
+        candidates = self.candidates(single or bool(extend))
+        if orders is not None:
+            requirements.check_size(*data.shape, order, len(candidates))
+            requirements.check_distinct(data, order)
+            if order == len(orders):
+                notes.append(
+                    f"mBICV is best at order {order}, the highest that was tried. The series may remember longer."
+                )
+        blocks = choose_blocks(margins, self.block_length)
+        # Events are scored over a shorter horizon where gaps leave few complete futures.
+        horizon = next(
+            k
+            for k in range(min(self.horizon, 48), 0, -1)
+            if k == 1
+            or len(complete_windows(margins.observed, order - 1, k))
+            > 0.3 * len(complete_windows(margins.observed, order))
+        )
+        vine_data = VineData(margins.uniforms, order, self.priors, blocks.count, self.structure)
+        return Prepared(
+            Plan(margins, blocks, vine_data, candidates, horizon, self.joint, extend), notes, orders
+        )

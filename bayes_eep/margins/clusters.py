@@ -1,0 +1,22 @@
+"""How strongly exceedances cluster in time."""
+
+import numpy as np
+
+from bayes_eep.arrays import Array
+
+
+def extremal_index(exceeds: Array, group: Array | None = None, weights: Array | None = None) -> Array:
+    """One over the mean cluster size, by the intervals estimator of Ferro and Segers (2003).
+
+    `exceeds` holds the observed steps only. `weights` (..., group) reweigh each step's `group`.
+    """
+    times = np.flatnonzero(exceeds)
+    waits = np.diff(times) - 1.0
+    terms = np.array([np.ones(len(waits)), waits, waits * (waits - 1)])
+    if group is None or weights is None:
+        count, first, second = terms.sum(axis=1)
+    else:
+        count, first, second = (
+            weights @ np.bincount(group[times[1:]], term, weights.shape[-1]) for term in terms
+        )
+    return np.clip(2 * first**2 / np.maximum(count * second, 1e-300), 1 / max(len(times), 1), 1)

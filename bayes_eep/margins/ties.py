@@ -1,0 +1,22 @@
+"""Breaking ties in rounded data."""
+
+import numpy as np
+
+from bayes_eep.arrays import Array
+
+
+def break_ties(values: Array, rng: np.random.Generator) -> Array:
+    """Spread equal values uniformly over their rounding cell. Unequal values keep their order."""
+    observed = ~np.isnan(values)
+    levels, level_of, counts = np.unique(values[observed], return_inverse=True, return_counts=True)
+    gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    cell = np.where(counts > 1, np.minimum(gaps[:-1], gaps[1:]), 0.0)
+    spread = values.copy()
+    spread[observed] += cell[level_of] * rng.uniform(-0.5, 0.5, len(level_of))
+    return spread
+
+
+def to_ranks(values: Array) -> Array:
+    """Rank / (count + 1) within each column, with NaN kept."""
+    ranks = np.argsort(np.argsort(values, axis=0, kind="stable"), axis=0) + 1.0
+    return np.where(np.isnan(values), np.nan, ranks / (np.sum(~np.isnan(values), axis=0) + 1))

@@ -1,0 +1,156 @@
+"""Runs independent tasks on local threads or on any executor, and shows their progress.
+
+The kernels release the interpreter's lock, so threads use every core without copying the data, and scripts
+need no `__main__` guard. Each task carries its own seed, so results do not depend on where it runs.
+"""
+
+import os
+import threading
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from rich import progress as bars
+from rich.console import Console
+from threadpoolctl import threadpool_limits
+
+from bayes_eep.errors import InputError
+
+Result = TypeVar("Result")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def random_stream(seed: int, *labels: object) -> np.random.Generator:
+    """A generator fixed by the seed and by what it is for."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(label).encode()) for label in labels)])
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """`executor` is a `concurrent.futures.Executor` or a Dask client. A copy sent to it works serially."""
+
+    def __init__(self, cores: int | None = None, executor: Any = None, progress: bool = False) -> None:
+        self.cores = _usable_cores() if cores is None else whole_number("cores", cores, 1)
+        self.executor: Executor | None = (
+            executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        )
+        self.progress = progress
+        self._stopping = threading.Event()
+        self._advance: Callable[[float], None] = lambda _: None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workers, (1,)
+
+    def say(self, message: str) -> None:
+        if self.progress:
+            Console(stderr=True).print(message, markup=False, highlight=False)
+
+    def advance(self, share: float = 0.0) -> None:
+        """Called from inside a long task: report part of it as done, and stop if the user has interrupted."""
+        if self._stopping.is_set():
+            raise CancelledError
+        self._advance(share)
+
+    def threads(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        """For small pieces of one task, which share its memory. Items are taken only as threads come free."""
+        numbered, lock, results = enumerate(items), threading.Lock(), {}
+
+        def drain() -> None:
+            while True:
+                self.advance()
+                with lock:
+                    entry = next(numbered, None)
+                if entry is None:
+                    return
+                results[entry[0]] = function(entry[1])
+
+        if self.cores == 1:
+            drain()
+        else:
+            with ThreadPoolExecutor(self.cores) as pool:
+                self._gather([pool.submit(drain) for _ in range(self.cores)])
+        return [results[i] for i in range(len(results))]
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any], description: str) -> list[Result]:
+        """One stage of the work. The function and the items must be picklable."""
+        return self._stage(function, items, description, self.executor)
+
+    def local(
+        self, function: Callable[[Any], Result], items: Iterable[Any], description: str
+    ) -> list[Result]:
+        """A stage whose data are too large, for the work done on them, to be sent anywhere."""
+        return self._stage(function, items, description, None)
+
+    def _stage(
+        self,
+        function: Callable[[Any], Result],
+        items: Iterable[Any],
+        description: str,
+        executor: Executor | None,
+    ) -> list[Result]:
+        tasks = list(items)
+        self._stopping.clear()
+        with (
+            self._bar(description, len(tasks)) as finished,
+            ThreadPoolExecutor(self.cores) as pool,
+            threadpool_limits(1),
+        ):
+            futures = [
+                (executor or pool).submit(_on_one_thread, function, task, executor is None) for task in tasks
+            ]
+            for future in futures:
+                future.add_done_callback(finished)
+            return self._gather(futures)
+
+    def _gather(self, futures: list[Future[Result]]) -> list[Result]:
+        try:
+            return [future.result() for future in futures]
+        except BaseException:
+            self._stopping.set()
+            for future in futures:
+                future.cancel()
+            raise
+
+    @contextmanager
+    def _bar(self, description: str, total: int) -> Iterator[Callable[[Any], None]]:
+        if not self.progress:
+            yield lambda _: None
+            return
+        columns = (
+            bars.TextColumn("{task.description:<32}", markup=False),
+            bars.BarColumn(),
+            bars.TimeElapsedColumn(),
+        )
+        console = Console(stderr=True)
+        with bars.Progress(*columns, console=console, transient=console.is_jupyter) as display:
+            task, done = display.add_task(description, total=total), []
+
+            def finished(future: Any) -> None:
+                done.append(future)
+                display.update(task, completed=max(len(done), display.tasks[0].completed))
+
+            self._advance = lambda share: display.advance(task, share)
+            try:
+                yield finished
+            finally:
+                self._advance = lambda _: None
+
+
+def _on_one_thread(function: Callable[[Any], Result], task: Any, limited: bool) -> Result:
+    """Threaded linear algebra rounds differently, which would change the draws."""
+    if limited:
+        return function(task)
+    with threadpool_limits(1):
+        return function(task)

@@ -1,1 +1,23 @@
-"""Figures drawn from labelled arrays and tables."""
+"""Figures drawn from labelled arrays and tables.
+
+Each takes matplotlib axes as `ax` and returns those it drew on. A figure with several panels takes as many axes,
+or one subplot whose place it divides.
+"""
+
+from bayes_eep.figures.effects import estimates, fan
+from bayes_eep.figures.maps import propagation_map
+from bayes_eep.figures.optima import penalty_path, weights
+from bayes_eep.figures.probabilities import causation
+from bayes_eep.figures.vines import first_tree, inclusion, overview
+
+__all__ = [
+    "causation",
+    "estimates",
+    "fan",
+    "first_tree",
+    "inclusion",
+    "overview",
+    "penalty_path",
+    "propagation_map",
+    "weights",
+]

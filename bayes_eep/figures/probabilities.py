@@ -1,0 +1,120 @@
+"""The probabilities of causation, at one level or over many."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bayes_eep.errors import unknown
+from bayes_eep.figures import marks, style
+from bayes_eep.results import interval
+
+_WORLDS = {"p_factual": style.FACTUAL, "p_counterfactual": style.COUNTERFACTUAL}
+_MEANINGS = {
+    "p_factual": "with the cause",
+    "p_counterfactual": "without the cause",
+    "PN": "necessary",
+    "PS": "sufficient",
+    "PNS": "necessary and sufficient",
+}
+_CAUSATION = style.GREEN
+_MOST_OBSERVED = 15  # points on a curve; more would hide it
+
+
+def _name(quantity: str) -> str:
+    return f"{marks.MATHEMATICAL.get(quantity, quantity)}, {_MEANINGS[quantity]}"
+
+
+def _tables(result: Any, prob: float) -> dict[str, xr.Dataset]:
+    """The answer first, then whatever it is compared with."""
+    table = result.table(prob)
+    if "mcse" not in table:
+        return {"counted in the data": table}
+    observed = xr.Dataset(
+        {"mean": table["observed"], "lower": table["observed_lower"], "upper": table["observed_upper"]}
+    )
+    if "observational" not in table:
+        return {"model": table, "observed": observed}
+    observational = interval(result["observational"], prob)
+    return {"interventional": table, "observational": observational, "observed": observed}
+
+
+def causation(result: Any, ax: Any = None, *, quantities: Any = None, prob: float | None = None) -> Any:
+    """Intervals at one level, or a panel of curves over the levels for the two chances and each of PN, PS and PNS.
+
+    `quantities` chooses among "p_factual", "p_counterfactual", "PN", "PS" and "PNS".
+    """
+    chosen = list(_MEANINGS) if quantities is None else [str(name) for name in np.ravel(quantities)]
+    for name in chosen or [None]:
+        if name not in _MEANINGS:
+            raise unknown("quantity", name, _MEANINGS)
+    prob = result.prob if prob is None else prob
+    tables = _tables(result, prob)
+    if result.dataset.sizes.get("level", 1) == 1:
+        drawn = _intervals(ax, tables, chosen, prob)
+    else:
+        drawn = _curves(ax, {kind: table.sortby("level") for kind, table in tables.items()}, chosen, prob)
+    marks.heading(ax, drawn, f"Whether {result.title.rstrip(',')}")
+    return drawn
+
+
+def _intervals(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: float) -> Axes:
+    ax = style.axes(given, (6.6, 1.4 + len(chosen) * (0.2 + 0.09 * len(tables))))
+    looks: dict[str, dict[str, Any]] = {
+        "observed": marks.OBSERVED | {"linewidth": 0.9},
+        "observational": {"color": style.ORANGE, "marker": "s", "markersize": 4},
+    }
+    entries = {}
+    for i, (kind, table) in enumerate(tables.items()):
+        at = np.arange(len(chosen)) + 0.24 * (i - (len(tables) - 1) / 2)
+        look = looks.get(kind, {"color": style.MODEL, "linewidth": 2.2})
+        entries[kind] = marks.whiskers(ax, at, table.sel(quantity=chosen), across=True, **look)
+    answer = next(iter(tables.values())).sel(quantity=chosen)
+    beyond = np.flatnonzero(answer.get("extrapolated", False))
+    for row in beyond:
+        entries["extrapolated"] = ax.axhspan(row - 0.5, row + 0.5, color=style.PALE, linewidth=0, zorder=0)
+    marks.rows(ax, [_name(name) for name in chosen])
+    marks.faint_grid(ax, "x")
+    ax.set_xlim(-0.015, 1.015)
+    style.label(ax, f"probability, with {marks.percent(prob)} interval")
+    marks.key(given, ax, entries, 4)
+    return ax
+
+
+def _curves(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: float) -> Any:
+    groups = [[name for name in chosen if name in _WORLDS], *([n] for n in chosen if n not in _WORLDS)]
+    groups = [group for group in groups if group]
+    columns = 2 if len(groups) == 4 else 3
+    size = (5.4, 3.0) if len(groups) == 1 else (3.5, 2.2)
+    drawn = style.panels(given, len(groups), columns, size, sharex=True, margin=(0.2, 0.9))
+    (kind, answer), *others = tables.items()
+    levels, entries, shared = answer["level"].to_numpy(), {}, {}
+    for i, (ax, group) in enumerate(zip(drawn, groups, strict=True)):
+        for name in group:
+            colour = _WORLDS.get(name, _CAUSATION)
+            look = {"color": colour, "linestyle": "--" if name == "p_counterfactual" else "-"}
+            line = marks.band(
+                ax, levels, answer.sel(quantity=name), marker="o" if len(levels) < 10 else "", **look
+            )
+            entries[_name(name) if name in _WORLDS else kind] = line
+            for other, table in others:
+                shared[other] = _compared(ax, other, table.sel(quantity=name))
+        if "extrapolated" in answer:
+            beyond = answer["extrapolated"].sel(quantity=group).any("quantity")
+            if span := marks.shade(ax, levels, beyond):
+                shared["extrapolated"] = span
+        ax.set_ylim(-0.02, min(ax.get_ylim()[1], 1.02))
+        marks.faint_grid(ax, "y")
+        title = "Chance of the impact" if group[0] in _WORLDS else _name(group[0])
+        side = f"mean and {marks.percent(prob)} interval" if i % columns == 0 else None
+        style.label(ax, "level" if i >= len(groups) - columns else None, side, title)
+    marks.key(given, drawn, entries | shared, 3 if len(entries | shared) > 4 or len(groups) == 1 else 4)
+    return drawn[0] if len(drawn) == 1 else drawn
+
+
+def _compared(ax: Axes, kind: str, table: xr.Dataset) -> Any:
+    if kind == "observational":
+        return marks.band(ax, table["level"], table, color=style.GREY, linestyle=":", linewidth=1.2)
+    some = table.isel(level=slice(None, None, -(-table.sizes["level"] // _MOST_OBSERVED)))
+    return marks.whiskers(ax, some["level"], some, **marks.OBSERVED | {"linewidth": 0.6, "markersize": 3})

@@ -1,0 +1,172 @@
+"""A fitted model: its first tree, its inclusion probabilities and its tails."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bayes_eep.figures import marks, style
+from bayes_eep.results import DEFAULT_PROB
+
+_WRAP = 22
+_MOST_LABELLED = 14  # variables whose edges have room for numbers
+
+
+def _tree_order(structure: Any) -> list[int]:
+    """Variables as a walk through the first tree meets them, from an end, so that most edges join neighbours."""
+    neighbours: dict[int, list[int]] = {j: [] for j in range(structure.dimension)}
+    for a, b, given in structure.cross_section:
+        if not given:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+
+    def walk(node: int, parent: int | None) -> list[int]:
+        branches = sorted((walk(other, node) for other in neighbours[node] if other != parent), key=len)
+        return [node, *(member for branch in branches for member in branch)]
+
+    return walk(walk(0, None)[-1], None)
+
+
+def _tree_height(fit: Any) -> float:
+    names = fit.posterior.margins.names
+    each = max(0.5 if len(names) <= _MOST_LABELLED else 0.22, marks.name_height(names, _WRAP) + 0.05)
+    return max(each * len(names), 1.4)
+
+
+def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float = DEFAULT_PROB) -> Axes:
+    """The pairs that are joined directly, within a step and between steps. The pattern repeats at every step.
+
+    An edge is as thick as its Kendall's tau, which is written on it with its interval, and dashed if in doubt.
+    """
+    table, given, names = fit.edges(vine, prob), ax, fit.posterior.margins.names
+    vine = vine or fit.posterior.leading
+    structure, labelled = fit.posterior.structures[vine], len(names) <= _MOST_LABELLED
+    ax = style.axes(given, (5.4 + marks.name_width(names, _WRAP), _tree_height(fit) + 1.1))
+    order, entries = _tree_order(structure), {}
+    for edge, (_, row) in zip(structure.edges, table.iterrows(), strict=True):
+        if edge.tree > 1:
+            continue
+        first, second = order.index(edge.first.variable), order.index(edge.second.variable)
+        sign, sure = "negative" if row["tau_mean"] < 0 else "positive", row["inclusion"] >= 0.9
+        colour = style.VERMILION if sign == "negative" else style.MODEL
+        look = {
+            "color": colour,
+            "linewidth": 0.6 + 4 * abs(row["tau_mean"]),
+            "linestyle": "-" if sure else "--",
+        }
+        entries[sign if sure else "included with probability under 0.9"] = Line2D(
+            [], [], color=colour, linestyle="-" if sure else "--"
+        )
+        words = f"{row['tau_mean']:.2f} ({row['tau_lower']:.2f}, {row['tau_upper']:.2f})".replace("-", "−")
+        for step in (0, 1) if edge.span else (0, 1, 2):
+            _join(ax, (step, first), (step + edge.span, second), len(names), look)
+        if edge.span:
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2}
+            ax.text(0.5, (first + second) / 2, words, ha="center", va="center", fontsize=7, bbox=box)
+        elif labelled:
+            # Each variable but the first has one edge to those above it, which arrives in the gap over its row.
+            ax.text(2.07, max(first, second) - 0.5, words, va="center", fontsize=7)
+    steps, rows = np.meshgrid(range(3), range(len(names)))
+    ax.plot(
+        steps.ravel(), rows.ravel(), "o", color=style.INK, markersize=7 if labelled else 4, **marks.HOLLOW
+    )
+    marks.rows(ax, style.texts([names[j] for j in order], _WRAP))
+    ax.set_xticks(range(3), ["t − 2", "t − 1", "t"])
+    ax.set_xlim(-0.4, 2.95 if labelled and len(names) > 1 else 2.2)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    marks.faint_grid(ax, "y")
+    style.label(ax, title=f"First tree of the {vine} vine: τ ({marks.percent(prob)} interval)")
+    if given is None and set(entries) != {"positive"}:
+        marks.key(given, ax, entries)
+    return ax
+
+
+def _join(ax: Axes, start: tuple[int, int], end: tuple[int, int], rows: int, look: dict[str, Any]) -> None:
+    """An edge that passes other variables of its own step bows to the left of them."""
+    along, passed = np.linspace(0, 1, 33), abs(end[1] - start[1]) - 1
+    bow = 0.1 + 0.28 * passed / max(rows - 2, 1) if start[0] == end[0] and passed else 0.0
+    x, y = (a + (b - a) * along for a, b in zip(start, end, strict=True))
+    ax.plot(x - bow * np.sqrt(4 * along * (1 - along)), y, solid_capstyle="butt", **look)
+
+
+def inclusion(fit: Any, ax: Any = None, vine: str | None = None) -> Axes:
+    """Each edge's posterior probability of dependence by tree, coloured by lag, with each tree's mean and prior."""
+    table, given = fit.edges(vine), ax
+    ax, entries = style.axes(given, (6.4, 3.6)), {}
+    lags = sorted(set(table["lag"]))
+    table = table.sort_values(["tree", "lag"], kind="stable")
+    by_tree = table.groupby("tree")["inclusion"]
+    place = table["tree"] + 0.75 * ((by_tree.cumcount() + 0.5) / by_tree.transform("size") - 0.5)
+    size = float(np.clip(40 / np.sqrt(len(table)), 1.5, 5))
+    # Beyond the palette, the longer lags share its last colour.
+    groups, last = table["lag"].clip(upper=len(style.SERIES) - 2), len(style.SERIES) - 2
+    for lag, part in table.groupby(groups):
+        label = f"lag {lag}{' or more' * (lag == last < lags[-1])}"
+        (entries[label],) = ax.plot(
+            place[part.index],
+            part["inclusion"],
+            linestyle="none",
+            markersize=size,
+            alpha=0.85,
+            markeredgewidth=0,
+            **style.series(lag),
+        )
+    means = by_tree.mean()
+    priors = fit.specification.priors.for_trees(table["tree"].to_numpy())
+    trees = means.index.to_numpy()
+    (entries["mean of the tree"],) = ax.plot(trees, means, color=style.INK, linewidth=1, zorder=1.8)
+    (entries["prior"],) = ax.plot(trees, _prior(priors, trees), color=style.PRIOR, linestyle="--", zorder=1.7)
+    ax.set(xlim=(0.4, trees[-1] + 0.6), ylim=(-0.04, 1.04))
+    marks.whole_ticks(ax.xaxis, 12)
+    marks.faint_grid(ax, "y")
+    style.label(ax, "tree", "inclusion probability", f"Edges of the {vine or fit.posterior.leading} vine")
+    style.legend(
+        ax, entries.values(), list(entries), loc="center left", bbox_to_anchor=(1, 0.5), markerscale=5 / size
+    )
+    return ax
+
+
+def _prior(priors: Any, trees: Any) -> Any:
+    """The prior mean of psi0^tree, where psi0 is a number or has a Beta prior."""
+    if not hasattr(priors.psi0, "parameters"):
+        return priors.psi0**trees
+    alpha, beta, steps = (
+        priors.psi0.parameters["alpha"],
+        priors.psi0.parameters["beta"],
+        np.arange(trees.max()),
+    )
+    return np.cumprod((alpha + steps) / (alpha + beta + steps))[trees - 1]
+
+
+def _shapes(ax: Axes, table: pd.DataFrame, prob: float) -> None:
+    shapes = {key: table[f"shape_{key}"] for key in ("mean", "lower", "upper")}
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    marks.whiskers(ax, np.arange(len(table)), shapes, across=True, color=style.MODEL)
+    marks.rows(ax, style.texts(table.index, _WRAP))
+    marks.faint_grid(ax, "y")
+    ax.locator_params(axis="x", nbins=4)
+    style.label(ax, "heavier tails →", title=f"GPD shape ({marks.percent(prob)} interval)")
+
+
+def overview(fit: Any, ax: Any = None, *, prob: float = DEFAULT_PROB) -> Any:
+    """Three panels: the tails' shapes, the leading vine's first tree and its inclusion probabilities."""
+    height, names = _tree_height(fit), fit.posterior.margins.names
+    drawn = style.panels(
+        ax,
+        3,
+        2,
+        (3.9, (height + 3.6) / 2),
+        margin=(2 * marks.name_width(names, _WRAP), 0.2),
+        width_ratios=[1, 2.3],
+        height_ratios=[height, 2.2],
+    )
+    if np.size(ax) == 1:  # the grid is ours, so its last panel can take the whole row
+        drawn[2].set_subplotspec(drawn[2].get_subplotspec().get_gridspec()[1, :])
+    order = _tree_order(fit.posterior.structures[fit.posterior.leading])
+    _shapes(drawn[0], fit.summary(prob).iloc[order], prob)
+    first_tree(fit, drawn[1], prob=prob)
+    inclusion(fit, drawn[2])
+    return drawn

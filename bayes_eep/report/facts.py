@@ -1,0 +1,47 @@
+"""The tables that record what was fitted, and how."""
+
+from typing import Any
+
+import pandas as pd
+
+
+def extent(data: pd.DataFrame) -> str:
+    stamped = isinstance(data.index, pd.DatetimeIndex)
+    period = f", from {data.index[0]} to {data.index[-1]}".replace(" 00:00:00", "") if stamped else ""
+    return f"{len(data):,} rows of {data.shape[1]} variable{'s' * (data.shape[1] > 1)}{period}"
+
+
+def columns(data: pd.DataFrame) -> pd.DataFrame:
+    counts = {"observed": data.count(), "missing": data.isna().sum()}
+    return pd.DataFrame(counts | {"least": data.min(), "median": data.median(), "greatest": data.max()})
+
+
+def settings(fit: Any) -> dict[str, Any]:
+    chosen, posterior = fit.specification, fit.posterior
+    shares = posterior.stack.mean(("chain", "draw", "cause")).to_series()
+    return {
+        "Order (steps of memory)": f"{fit.order}{', chosen by mBICV' * (chosen.order == 'auto')}",
+        "Vines and their weights": ", ".join(f"{name} ({share:.0%})" for name, share in shares.items()),
+        "Cycles removed": ", ".join(chosen.cycles) or "none",
+        "Low values are extreme for": ", ".join(chosen.lower) or "no variable",
+        "Margins and vines": "sampled jointly" if chosen.joint else "sampled in turn, then calibrated",
+    }
+
+
+def edges(fit: Any, prob: float) -> pd.DataFrame:
+    """The leading vine's edges. `given` would fill the page, and the tree says how many variables it holds."""
+    return fit.edges(prob=prob).drop(columns=["pair", "given", "df", "tau_sd"])
+
+
+def priors(fit: Any) -> pd.DataFrame:
+    rows = fit.specification.priors.rows()
+    return pd.DataFrame(rows, columns=["parameter", "prior", "meaning"]).set_index("parameter")
+
+
+def provenance(fit: Any) -> dict[str, Any]:
+    sampling = fit.record["sampling"]
+    return {
+        "Seed": fit.seed,
+        "Sampling": f"{sampling['chains']} chains of {sampling['draws']} draws, after {sampling['tune']} tuning steps",
+        **fit.record["versions"],
+    }

@@ -1,0 +1,134 @@
+"""One self-contained page: the answer, whether to trust it, and how it was made."""
+
+import base64
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from bayes_eep import figures
+from bayes_eep.causal.answers import MEANINGS, Causation, Optimum
+from bayes_eep.errors import InputError, warn_all
+from bayes_eep.figures.images import picture
+from bayes_eep.files import atomic
+from bayes_eep.report import facts, trust
+from bayes_eep.results import DEFAULT_PROB, Result, number, table_html
+
+DEFAULT_TITLE = "Extreme event propagation"
+_PIXELS_PER_INCH = 104
+_MOST_ROWS = 200
+_HEADINGS = {
+    "causation": "Probabilities of causation",
+    "weights": "Optimal weights",
+    "penalty_path": "Penalty path",
+    "propagation_map": "Propagation map",
+}
+
+
+def _image(plot: Callable[[], Any], description: str) -> dict[str, Any]:
+    try:
+        png, inches = picture(plot)
+    except Exception as error:  # the numbers of a long run are worth more than any one figure
+        problem = f"The figure “{description}” could not be drawn ({type(error).__name__}: {error})."
+        warn_all([problem])
+        return {"problem": problem}
+    width, height = (round(_PIXELS_PER_INCH * side) for side in inches)
+    return {"data": base64.b64encode(png).decode(), "width": width, "height": height, "alt": description}
+
+
+def _table(table: pd.DataFrame) -> Markup:
+    """pandas escapes every label and cell."""
+    return Markup(table_html(table, _MOST_ROWS))
+
+
+def _heading(answer: Result) -> str:
+    if isinstance(answer, Optimum):
+        left_out = answer["variable"].to_numpy()[~answer["allowed"].any("lag").to_numpy()]
+        without = f", without {', '.join(left_out)}" if 0 < len(left_out) < 4 else ""
+        return f"{_HEADINGS[answer.figure]} for {answer.objective}{without}"
+    if isinstance(answer, Causation) and "level" in answer.dims:
+        return f"{_HEADINGS[answer.figure]} by level"
+    return _HEADINGS.get(answer.figure, answer.title)
+
+
+def _headline(answer: Result) -> list[dict[str, Any]]:
+    """PN, PS and PNS, where the answer has one of each."""
+    if not isinstance(answer, Causation) or "level" in answer.dims:
+        return []
+    table = answer.summary()
+    return [{"name": name, "meaning": meaning, **table.loc[name]} for name, meaning in MEANINGS.items()]
+
+
+def _answer(answer: Result) -> dict[str, Any]:
+    heading = _heading(answer)
+    return {
+        "heading": heading,
+        "sentence": answer.sentence(),
+        "headline": _headline(answer),
+        "percent": f"{100 * answer.prob:g}%",
+        "image": _image(answer.plot, heading),
+        "table": answer.summary(),
+        "notes": answer.notes,
+    }
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    fit: Any,
+    answers: Iterable[Result],
+    checks: Iterable[Any] | None = None,
+    title: str = DEFAULT_TITLE,
+    extra_tables: Mapping[str, pd.DataFrame] | None = None,
+) -> Path:
+    """Write the page, and return its path. It holds its own figures, and has no scripts.
+
+    `answers` are results of any kind, the main one first. `checks` is what `fit.check()` returns. `extra_tables`
+    follow the main answer, each under its heading.
+    """
+    answers, checks = [answers] if isinstance(answers, Result) else list(answers), list(checks or ())
+    for answer in answers:
+        if not isinstance(answer, Result):
+            raise InputError(
+                f"A report's answers are results, such as worlds.causation(); got a {type(answer).__name__}."
+            )
+    prob, found = answers[0].prob if answers else DEFAULT_PROB, trust.findings(fit, answers, checks)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_eep.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "table": _table}
+    with atomic(path) as partial_file:
+        page = environment.get_template("report.html").render(
+            title=title,
+            extent=facts.extent(fit.data),
+            answers=[_answer(answer) for answer in answers],
+            extra_tables={heading: pd.DataFrame(table) for heading, table in (extra_tables or {}).items()},
+            overall=trust.overall(found, bool(checks)),
+            findings=found,
+            checks={
+                check.name: {"image": _image(check.plot, f"Check: {check.name}"), "table": check.table}
+                for check in checks
+            },
+            widening=trust.widening(fit),
+            widened=fit.widening(),
+            notes=fit.notes,
+            columns=facts.columns(fit.data),
+            settings=facts.settings(fit),
+            percent=f"{100 * prob:g}%",
+            margins=fit.summary(prob),
+            overview=_image(partial(figures.overview, fit, prob=prob), "The tails and the leading vine"),
+            edges=facts.edges(fit, prob),
+            comparison=fit.inference.comparison,
+            priors=facts.priors(fit),
+            provenance=facts.provenance(fit),
+        )
+        partial_file.write_text(page, encoding="utf-8")
+    return Path(path).expanduser()

@@ -1,0 +1,90 @@
+"""Whether to trust an answer: the verdicts of a run, gathered in one list."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from bayes_eep.causal.observed import VERDICTS
+from bayes_eep.checks.convergence import convergence_warnings
+from bayes_eep.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS
+from bayes_eep.results import Result, number
+
+
+class Finding(NamedTuple):
+    name: str
+    verdict: str
+    message: str
+
+
+def convergence(fit: Any) -> Finding:
+    found = fit.diagnostics
+    return Finding(
+        "convergence",
+        "warn" if convergence_warnings(fit.inference) else "pass",
+        f"R-hat is at most {found['rhat_max']:.3f} (the limit is {HIGHEST_RHAT}), the smallest effective sample is "
+        f"{found['ess_bulk_min']:.0f} (at least {LOWEST_ESS} is wanted), and {found['divergences']} moves diverged.",
+    )
+
+
+def agreement(answers: Sequence[Result]) -> Finding | None:
+    """Each answer was checked against the observed frequencies of its own event."""
+    verdicts = [answer.verdict for answer in answers if answer.verdict]
+    if not verdicts:
+        return None
+    doubted = sum(verdict != "pass" for verdict in verdicts)
+    return Finding(
+        "agreement with the data",
+        max(verdicts, key=VERDICTS.index),
+        f"For {doubted} of {len(verdicts)} answers the model misses the observed frequencies, or cannot be checked "
+        "against them. An interval does not cover such a miss."
+        if doubted
+        else "For the events asked about, the model agrees with the observed frequencies.",
+    )
+
+
+def monte_carlo(answer: Result) -> Finding | None:
+    answer = getattr(answer, "causation", None) or answer
+    table = answer.summary()
+    if not {"mcse", "sd"} <= set(table):
+        return None
+    noisy = any("Monte Carlo error" in note for note in answer.notes)
+    share = (table["mcse"] / table["sd"].where(table["sd"] > 0)).median()
+    return Finding(
+        "Monte Carlo error",
+        "warn" if noisy else "pass",
+        f"The main answer's means have a simulation error of at most {number(table['mcse'].max())}"
+        + (f", typically {share:.0%} of the posterior sd." if share >= 0 else ".")
+        + " Some values need more paths or draws: see the answer's notes." * noisy,
+    )
+
+
+def findings(fit: Any, answers: Sequence[Result], checks: Sequence[Any]) -> list[Finding]:
+    """A check takes the place of a finding of the same name."""
+    own = [agreement(answers), convergence(fit), *map(monte_carlo, answers[:1])]
+    checked = [Finding(check.name, check.verdict, check.message) for check in checks]
+    return list({finding.name.lower(): finding for finding in [*own, *checked] if finding}.values())
+
+
+def overall(found: Sequence[Finding], checked: bool) -> Finding:
+    """The worst verdict, in one sentence. Without the predictive checks it is a warning at best."""
+    named = {verdict: ", ".join(f.name for f in found if f.verdict == verdict) for verdict in VERDICTS}
+    parts = [
+        f"Failed: {named['fail']}. The intervals may miss the truth." if named["fail"] else "",
+        f"Warnings: {named['warn']}." if named["warn"] else "",
+        "" if checked else "The predictive checks were not run.",
+    ]
+    verdict = "fail" if named["fail"] else "warn" if any(parts) else "pass"
+    return Finding("overall", verdict, " ".join(filter(None, parts)) or f"All {len(found)} checks pass.")
+
+
+def widening(fit: Any) -> str:
+    if fit.specification.joint:
+        return (
+            "Margins and vine were sampled jointly, without calibration. The intervals are too narrow if the series "
+            "depends on its past in ways that the model leaves out."
+        )
+    factors, blocks = fit.widening()["factor"], fit.posterior.blocks
+    return (
+        f"To allow for dependence that the model leaves out, the posterior was calibrated on {blocks.count} blocks of "
+        f"{blocks.length} rows. That widened it by a median factor of {factors.median():.1f}, and by at most "
+        f"{factors.max():.1f}."
+    )

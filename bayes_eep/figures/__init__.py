@@ -1,7 +1,7 @@
 """Figures drawn from labelled arrays and tables.
 
-Each takes matplotlib axes as `ax` and returns those it drew on. A figure with several panels takes as many axes,
-or one subplot whose place it divides.
+Each takes matplotlib axes as `ax` and returns those it drew on. A figure with several panels takes as many
+axes, or one subplot whose place it divides.
 """
 
 from bayes_eep.figures.effects import estimates, fan

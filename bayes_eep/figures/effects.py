@@ -11,9 +11,9 @@ from bayes_eep.figures import marks, style
 _ALONG = ("lag", "period", "level")
 _NAMES = {"chi": "χ", "effect": "average effect", "non_monotone": "prevented by the cause"}
 _WORLDS = {
-    "factual": ("with the cause", style.FACTUAL, "-", "o"),
-    "counterfactual": ("without the cause", style.COUNTERFACTUAL, "--", "s"),
-    "forecast": ("forecast", style.MODEL, "-", "o"),
+    "factual": ("median with the cause", style.FACTUAL, "-", "o"),
+    "counterfactual": ("median without the cause", style.COUNTERFACTUAL, "--", "s"),
+    "forecast": ("median", style.MODEL, "-", "o"),
 }
 _WRAP = 26
 
@@ -23,16 +23,13 @@ def _name(quantity: str) -> str:
 
 
 def estimates(result: Any, ax: Any = None, *, prob: float | None = None) -> Any:
-    """Curves over the lag, period or level, with a panel for each variable; or intervals, where there is none."""
+    """Curves over the lag, period or level, a panel for each variable. Single numbers get intervals."""
     prob = result.prob if prob is None else prob
     name = result.names[0]
     table = result.interval(name, prob)
     table = table.assign({key: result[key] for key in ("observed", "extrapolated") if key in result.dataset})
-    if table["mean"].ndim:
-        drawn = _curves(ax, table, _name(name), prob)
-    else:
-        drawn = _intervals(ax, result, prob)
-    marks.heading(ax, drawn, result.title)
+    drawn = _curves(ax, table, _name(name), prob) if table["mean"].ndim else _intervals(ax, result, prob)
+    marks.heading(ax, drawn, result.title, result.verdict)
     return drawn
 
 
@@ -56,6 +53,7 @@ def _intervals(given: Any, result: Any, prob: float) -> Axes:
     if result.dataset.get("extrapolated", xr.DataArray(False)).any():
         entries["extrapolated"] = ax.axhspan(-0.5, len(names) - 0.5, color=style.PALE, linewidth=0, zorder=0)
     marks.rows(ax, style.texts(map(_name, names)))
+    marks.values_beside(ax, [result.interval(name, prob) for name in names])
     marks.faint_grid(ax, "x")
     ax.set_xlim(-0.015, 1.015)
     style.label(ax, f"probability, with {marks.percent(prob)} interval")
@@ -95,6 +93,8 @@ def _curves(given: Any, table: xr.Dataset, name: str, prob: float) -> Any:
             ax.axhline(0, color=style.GREY, linewidth=0.6)
         elif along == "period" and numeric and at[-1] >= 10 * at[0]:
             style.log_scale(ax, "x")
+        elif along == "level" and 0 < 100 * part["mean"].min() < part["mean"].max():
+            style.log_scale(ax, "y")
         marks.faint_grid(ax, "y")
         below = {"lag": "lag (steps)", "period": "return period" + " (steps)" * numeric}.get(along, along)
         style.label(ax, below if i >= len(parts) - columns else None, None if i % columns else name)
@@ -119,7 +119,7 @@ def fan(result: Any, ax: Any = None) -> Axes:
         ax.fill_between(at, lower, upper, color=colour, alpha=0.1, linewidth=0)
         ax.fill_between(at, first, third, color=colour, alpha=style.BAND, linewidth=0)
         ax.plot(at, np.transpose([lower, upper]), color=colour, linestyle=dashes, linewidth=0.6)
-        (entries[f"median, {label}"],) = ax.plot(
+        (entries[label],) = ax.plot(
             at,
             median,
             color=colour,

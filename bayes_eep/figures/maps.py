@@ -20,8 +20,8 @@ def propagation_map(
 ) -> Any:
     """PNS by lag for each pair ("curves"), or a "matrix" of the pairs. "auto" takes curves while they fit.
 
-    The matrix shows each pair at `lag`, or at the lag where it is strongest. A dot marks a cause that drives its
-    target more than the reverse, with a probability of at least 0.95.
+    The matrix shows each pair at `lag`, or at the lag where it is strongest. A dot marks a cause that drives
+    its target more than the reverse, with a probability of at least 0.95.
     """
     if kind not in _KINDS:
         raise unknown("kind of map", kind, _KINDS)
@@ -35,11 +35,12 @@ def propagation_map(
     few = targets <= (12 if causes == 1 else _MOST_CURVES)
     if kind == "curves" or (kind == "auto" and few and table.sizes["lag"] > 1):
         drawn = _curves(ax, table, prob)
-        marks.heading(ax, drawn, result.title)
+        marks.heading(ax, drawn, result.title, result.verdict)
         return drawn
     drawn = _by_lag(ax, table, prob) if causes == 1 else _matrix(ax, table, prob)
     at = f", at lag {table['lag'].item()}" if table.sizes["lag"] == 1 else ", at each pair's strongest lag"
-    marks.heading(ax, drawn, result.title + (f", from {table['cause'].item()}" if causes == 1 else at))
+    detail = f", from {table['cause'].item()}" if causes == 1 else at
+    marks.heading(ax, drawn, result.title + detail, result.verdict)
     return drawn
 
 
@@ -74,19 +75,22 @@ def _spans(table: xr.Dataset) -> Any:
 
 
 def _panels(given: Any, table: xr.Dataset, prob: float, labels: Any, below: float) -> Any:
-    """A matrix that holds its intervals as numbers or, without `labels`, has their widths in a second matrix."""
+    """A matrix with its intervals as `labels` or, without them, with their widths in a second matrix."""
     rows, columns = table["mean"].shape
     names = table[table["mean"].dims[0]].to_numpy()
     written, tallest = labels is not None, marks.name_height(names, _WRAP)
     cell = (0.7, max(0.52, tallest)) if written else (min(0.3, 4.2 / columns), max(0.15, tallest))
-    size = max(columns * cell[0], 2.4), max(rows * cell[1], 1.2)
-    margin = marks.name_width(names, _WRAP) + (1.3 if written else 2.0), 1.2 + below
+    size = max(columns * cell[0], 3.2), max(rows * cell[1], 1.2)
+    margin = marks.name_width(names, _WRAP) + (1.3 if written else 2.0), 1.5 + below
     drawn = style.panels(given, 1 if written else 2, 2, size, sharey=True, margin=margin)
-    layers = {"PNS": table["mean"], f"width of the {marks.percent(prob)} interval": table.upper - table.lower}
+    layers = {
+        "Mean": table["mean"],
+        f"Width of the {marks.percent(prob)} interval": table.upper - table.lower,
+    }
     for ax, (name, values) in zip(drawn, layers.items(), strict=False):
         mesh = marks.cells(ax, values.to_numpy(), max(float(values.max()), 0.01), labels)
-        note = f", over its {marks.percent(prob)} interval" * written
-        marks.colour_bar(mesh, ax, name + note * (size[1] > 2), aspect=max(8, 7 * size[1]))
+        marks.colour_bar(mesh, ax, size[1])
+        style.label(ax, title=name + f", over its {marks.percent(prob)} interval" * written)
     marks.rows(drawn[0], style.texts(names, _WRAP))
     style.label(drawn[0], y=table["mean"].dims[0])
     return drawn
@@ -111,7 +115,7 @@ def _matrix(given: Any, table: xr.Dataset, prob: float) -> Any:
         labels = _spans(peak)
         if table.sizes["lag"] > 1:
             labels += np.vectorize("\nlag {}".format, otypes=[object])(peak["lag"])
-    upright = labels is not None and marks.name_width(targets, _WRAP) < 0.65
+    upright = labels is not None and marks.name_width(targets, _WRAP) < max(0.65, 3 / len(targets))
     drawn = _panels(given, peak, prob, labels, 0.2 if upright else marks.name_width(targets, _WRAP))
     row, column = np.nonzero(peak["drives"].to_numpy() >= _SURE)
     shift = 0.0 if labels is None else 0.34

@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_eep.figures import style
+from bayes_eep.results import number
 
 HOLLOW = {"markerfacecolor": "white"}
 OBSERVED: dict[str, Any] = {"color": style.OBSERVED, "marker": "D", "markersize": 3.6, **HOLLOW}
 MATHEMATICAL = {"p_factual": "$p_f$", "p_counterfactual": "$p_{cf}$"}
+_DOUBTS = {"warn": "The propagation check gives a warning.", "fail": "The propagation check fails."}
 
 
 def percent(prob: float) -> str:
@@ -68,12 +70,22 @@ def key(given: Any, drawn: Any, entries: dict[str, Any], columns: int = 3) -> No
         style.legend(np.ravel(drawn)[0], handles, labels)
 
 
-def heading(given: Any, drawn: Any, title: str) -> None:
-    """A title over a figure that is ours. A figure that was `given` keeps its own."""
+def heading(given: Any, drawn: Any, title: str, verdict: str | None = None) -> None:
+    """A title over a figure that is ours, with any doubt about its numbers. A `given` one keeps its own."""
     if given is None:
         figure = style.figure_of(drawn)
-        wrapped = style.text(title, int(12.5 * figure.get_figwidth()))
+        lines = title.split("\n") + ([_DOUBTS[verdict]] if verdict in _DOUBTS else [])
+        wrapped = "\n".join(style.texts(lines, int(12.5 * figure.get_figwidth())))
+        figure.set_figheight(figure.get_figheight() + 0.16 * max(wrapped.count("\n") - 1, 0))
         figure.suptitle(wrapped, fontsize=style.NORMAL, x=0.01, horizontalalignment="left")
+
+
+def values_beside(ax: Axes, estimates: Sequence[Any]) -> None:
+    """Each row's numbers, right of the axes: an interval can be narrower than its point."""
+    for row, estimate in enumerate(estimates):
+        mean, lower, upper = (number(float(estimate[key])) for key in ("mean", "lower", "upper"))
+        words = f"{mean} ({lower}, {upper})"
+        ax.text(1.02, row, words, transform=ax.get_yaxis_transform(), va="center", fontsize=style.SMALL)
 
 
 def shade(ax: Axes, at: Any, marked: Any) -> Any:
@@ -107,9 +119,8 @@ def cells(ax: Axes, values: Any, top: float, labels: Any = None, size: float = 7
     return mesh
 
 
-def colour_bar(mappable: Any, beside: Any, name: str, **options: Any) -> None:
-    owners = list(np.ravel(beside))
-    bar = owners[0].figure.colorbar(mappable, ax=owners, **{"pad": 0.02, "aspect": 25} | options)
-    bar.set_label(name, fontsize=style.SMALL)
+def colour_bar(mesh: Any, ax: Axes, inches: float) -> None:
+    """Beside axes that are about `inches` high."""
+    bar = ax.figure.colorbar(mesh, ax=ax, pad=0.02, aspect=max(10, 9 * inches))
     bar.ax.tick_params(labelsize=style.SMALL)
-    bar.outline.set_visible(False)
+    bar.ax.spines[:].set_visible(False)

@@ -18,8 +18,9 @@ _MOST_NAMED = 6  # cells along a penalty path
 def weights(result: Any, ax: Any = None, *, beside: Any = None, prob: float | None = None) -> Any:
     """The best weights by variable and lag, each over its interval, and each variable's share of them.
 
-    `beside` is a second optimum, such as one without the cause, shown on the same scale. Returns a matrix for each
-    optimum, then the shares. A matrix too large for numbers has dots on the cells that probably matter.
+    `beside` is a second optimum, such as one without the cause, shown on the same scale. Returns a matrix
+    for each optimum, then the shares. A matrix too large for numbers has dots on the cells that probably
+    matter.
     """
     optima, prob = [result] if beside is None else [result, beside], result.prob if prob is None else prob
     names = result["variable"].to_numpy()
@@ -35,7 +36,7 @@ def weights(result: Any, ax: Any = None, *, beside: Any = None, prob: float | No
         len(widths),
         len(widths),
         (sum(widths) / len(widths), height),
-        margin=(marks.name_width(names, _WRAP) + 1.0, 1.7),
+        margin=(marks.name_width(names, _WRAP) + 1.0, 1.6 + 0.2 * len(optima)),
         sharey=True,
         width_ratios=widths,
     )
@@ -58,9 +59,11 @@ def weights(result: Any, ax: Any = None, *, beside: Any = None, prob: float | No
     drawn[-1].tick_params(axis="y", length=0)
     marks.faint_grid(drawn[-1], "both")
     style.label(drawn[-1], "share of the weight")
-    marks.colour_bar(mesh, drawn[-2], "best weight", aspect=max(8, 7 * height))
+    marks.colour_bar(mesh, drawn[-2], height)
     note = f", each over its {marks.percent(prob)} interval" * written
-    marks.heading(ax, drawn, f"{result.title if beside is None else 'Two optima'}: the best weights{note}")
+    title = result.title if beside is None else f"(a) {result.title}\n(b) {beside.title}"
+    verdict = max((optimum.verdict or "pass" for optimum in optima), key=list(style.VERDICTS).index)
+    marks.heading(ax, drawn, f"{title}\nThe best weights{note}", verdict)
     if ax is None:  # no panel has room for a legend
         marks.key(ax, drawn, entries, 4)
     return drawn
@@ -122,6 +125,6 @@ def penalty_path(result: Any, ax: Any = None, *, prob: float | None = None) -> A
         style.label(panel, "strength of the penalty", title=title)
     spread.set_ylim(-0.03, 1.03)
     entropy.set_ylim(bottom=-0.03 * entropy.get_ylim()[1])
-    marks.heading(ax, drawn, result.title)
+    marks.heading(ax, drawn, result.title, result.verdict)
     marks.key(ax, drawn[::-1], entries, 4 if max(map(len, entries)) < 24 else 3)
     return drawn

@@ -19,6 +19,11 @@ _MEANINGS = {
     "PNS": "necessary and sufficient",
 }
 _CAUSATION = style.GREEN
+_LOOKS: dict[str, dict[str, Any]] = {
+    "observed": marks.OBSERVED | {"linewidth": 0.9},
+    "observational": {"color": style.GREY, "marker": "s", "markersize": 4},
+}
+_FEWEST_JOINED = 6  # levels; a line through fewer would claim to know what lies between them
 _MOST_OBSERVED = 15  # points on a curve; more would hide it
 
 
@@ -41,7 +46,7 @@ def _tables(result: Any, prob: float) -> dict[str, xr.Dataset]:
 
 
 def causation(result: Any, ax: Any = None, *, quantities: Any = None, prob: float | None = None) -> Any:
-    """Intervals at one level, or a panel of curves over the levels for the two chances and each of PN, PS and PNS.
+    """Intervals at one level. Over many, a panel of curves for the two chances and for each of PN, PS, PNS.
 
     `quantities` chooses among "p_factual", "p_counterfactual", "PN", "PS" and "PNS".
     """
@@ -55,26 +60,23 @@ def causation(result: Any, ax: Any = None, *, quantities: Any = None, prob: floa
         drawn = _intervals(ax, tables, chosen, prob)
     else:
         drawn = _curves(ax, {kind: table.sortby("level") for kind, table in tables.items()}, chosen, prob)
-    marks.heading(ax, drawn, f"Whether {result.title.rstrip(',')}")
+    marks.heading(ax, drawn, f"Whether {result.title.rstrip(',')}", result.verdict)
     return drawn
 
 
 def _intervals(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: float) -> Axes:
-    ax = style.axes(given, (6.6, 1.4 + len(chosen) * (0.2 + 0.09 * len(tables))))
-    looks: dict[str, dict[str, Any]] = {
-        "observed": marks.OBSERVED | {"linewidth": 0.9},
-        "observational": {"color": style.ORANGE, "marker": "s", "markersize": 4},
-    }
+    ax = style.axes(given, (7.2, 1.4 + len(chosen) * (0.2 + 0.09 * len(tables))))
     entries = {}
     for i, (kind, table) in enumerate(tables.items()):
         at = np.arange(len(chosen)) + 0.24 * (i - (len(tables) - 1) / 2)
-        look = looks.get(kind, {"color": style.MODEL, "linewidth": 2.2})
+        look = _LOOKS.get(kind, {"color": style.MODEL, "linewidth": 2.2})
         entries[kind] = marks.whiskers(ax, at, table.sel(quantity=chosen), across=True, **look)
     answer = next(iter(tables.values())).sel(quantity=chosen)
     beyond = np.flatnonzero(answer.get("extrapolated", False))
     for row in beyond:
         entries["extrapolated"] = ax.axhspan(row - 0.5, row + 0.5, color=style.PALE, linewidth=0, zorder=0)
     marks.rows(ax, [_name(name) for name in chosen])
+    marks.values_beside(ax, [answer.sel(quantity=name) for name in chosen])
     marks.faint_grid(ax, "x")
     ax.set_xlim(-0.015, 1.015)
     style.label(ax, f"probability, with {marks.percent(prob)} interval")
@@ -93,13 +95,15 @@ def _curves(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: 
     for i, (ax, group) in enumerate(zip(drawn, groups, strict=True)):
         for name in group:
             colour = _WORLDS.get(name, _CAUSATION)
-            look = {"color": colour, "linestyle": "--" if name == "p_counterfactual" else "-"}
-            line = marks.band(
-                ax, levels, answer.sel(quantity=name), marker="o" if len(levels) < 10 else "", **look
+            dashed = name == "p_counterfactual"
+            look = {"color": colour, "linestyle": "--" if dashed else "-"}
+            mark = marks.band if len(levels) >= _FEWEST_JOINED else marks.whiskers
+            look |= {} if mark is marks.band else {"linestyle": "none", "marker": "s" if dashed else "o"}
+            entries[_name(name) if name in _WORLDS else kind] = mark(
+                ax, levels, answer.sel(quantity=name), **look
             )
-            entries[_name(name) if name in _WORLDS else kind] = line
-            for other, table in others:
-                shared[other] = _compared(ax, other, table.sel(quantity=name))
+            for place, (other, table) in enumerate(others, 1):
+                shared[other] = _compared(ax, other, table.sel(quantity=name), place)
         if "extrapolated" in answer:
             beyond = answer["extrapolated"].sel(quantity=group).any("quantity")
             if span := marks.shade(ax, levels, beyond):
@@ -113,8 +117,11 @@ def _curves(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: 
     return drawn[0] if len(drawn) == 1 else drawn
 
 
-def _compared(ax: Axes, kind: str, table: xr.Dataset) -> Any:
+def _compared(ax: Axes, kind: str, table: xr.Dataset, place: int) -> Any:
+    levels = table["level"].to_numpy()
+    if len(levels) < _FEWEST_JOINED:
+        return marks.whiskers(ax, levels + 0.025 * place * np.ptp(levels), table, **_LOOKS[kind])
     if kind == "observational":
-        return marks.band(ax, table["level"], table, color=style.GREY, linestyle=":", linewidth=1.2)
-    some = table.isel(level=slice(None, None, -(-table.sizes["level"] // _MOST_OBSERVED)))
+        return marks.band(ax, levels, table, color=style.GREY, linestyle=":", linewidth=1.2)
+    some = table.isel(level=slice(None, None, -(-len(levels) // _MOST_OBSERVED)))
     return marks.whiskers(ax, some["level"], some, **marks.OBSERVED | {"linewidth": 0.6, "markersize": 3})

@@ -15,7 +15,7 @@ _MOST_LABELLED = 14  # variables whose edges have room for numbers
 
 
 def _tree_order(structure: Any) -> list[int]:
-    """Variables as a walk through the first tree meets them, from an end, so that most edges join neighbours."""
+    """Variables as a walk from one end of the first tree meets them, so that most edges join neighbours."""
     neighbours: dict[int, list[int]] = {j: [] for j in range(structure.dimension)}
     for a, b, given in structure.cross_section:
         if not given:
@@ -38,7 +38,7 @@ def _tree_height(fit: Any) -> float:
 def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float = DEFAULT_PROB) -> Axes:
     """The pairs that are joined directly, within a step and between steps. The pattern repeats at every step.
 
-    An edge is as thick as its Kendall's tau, which is written on it with its interval, and dashed if in doubt.
+    An edge is as thick as its Kendall's tau, which is written beside it, and dashed if it is in doubt.
     """
     table, given, names = fit.edges(vine, prob), ax, fit.posterior.margins.names
     vine = vine or fit.posterior.leading
@@ -66,7 +66,7 @@ def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2}
             ax.text(0.5, (first + second) / 2, words, ha="center", va="center", fontsize=7, bbox=box)
         elif labelled:
-            # Each variable but the first has one edge to those above it, which arrives in the gap over its row.
+            # Each variable has at most one edge to those above it, so the gap over its row is free.
             ax.text(2.07, max(first, second) - 0.5, words, va="center", fontsize=7)
     steps, rows = np.meshgrid(range(3), range(len(names)))
     ax.plot(
@@ -93,7 +93,7 @@ def _join(ax: Axes, start: tuple[int, int], end: tuple[int, int], rows: int, loo
 
 
 def inclusion(fit: Any, ax: Any = None, vine: str | None = None) -> Axes:
-    """Each edge's posterior probability of dependence by tree, coloured by lag, with each tree's mean and prior."""
+    """Each edge's posterior probability of dependence, by tree and lag, with each tree's mean and prior."""
     table, given = fit.edges(vine), ax
     ax, entries = style.axes(given, (6.4, 3.6)), {}
     lags = sorted(set(table["lag"]))
@@ -120,8 +120,9 @@ def inclusion(fit: Any, ax: Any = None, vine: str | None = None) -> Axes:
     (entries["mean of the tree"],) = ax.plot(trees, means, color=style.INK, linewidth=1, zorder=1.8)
     (entries["prior"],) = ax.plot(trees, _prior(priors, trees), color=style.PRIOR, linestyle="--", zorder=1.7)
     ax.set(xlim=(0.4, trees[-1] + 0.6), ylim=(-0.04, 1.04))
-    marks.whole_ticks(ax.xaxis, 12)
-    marks.faint_grid(ax, "y")
+    marks.whole_ticks(ax.xaxis, 15)
+    if len(trees) < 30:
+        ax.vlines(trees[1:] - 0.5, -0.04, 1.04, color=style.PALE, linewidth=0.6, zorder=0)
     style.label(ax, "tree", "inclusion probability", f"Edges of the {vine or fit.posterior.leading} vine")
     style.legend(
         ax, entries.values(), list(entries), loc="center left", bbox_to_anchor=(1, 0.5), markerscale=5 / size

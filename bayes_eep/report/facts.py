@@ -29,7 +29,7 @@ def settings(fit: Any) -> dict[str, Any]:
 
 
 def edges(fit: Any, prob: float) -> pd.DataFrame:
-    """The leading vine's edges. `given` would fill the page, and the tree says how many variables it holds."""
+    """The leading vine's edges, without their conditioning sets, which would fill the page."""
     return fit.edges(prob=prob).drop(columns=["pair", "given", "df", "tau_sd"])
 
 
@@ -39,9 +39,10 @@ def priors(fit: Any) -> pd.DataFrame:
 
 
 def provenance(fit: Any) -> dict[str, Any]:
-    sampling = fit.record["sampling"]
     return {
         "Seed": fit.seed,
-        "Sampling": f"{sampling['chains']} chains of {sampling['draws']} draws, after {sampling['tune']} tuning steps",
+        "Sampling": "{chains} chains of {draws} draws, after {tune} tuning steps".format(
+            **fit.record["sampling"]
+        ),
         **fit.record["versions"],
     }

@@ -87,8 +87,8 @@ def write_report(
 ) -> Path:
     """Write the page, and return its path. It holds its own figures, and has no scripts.
 
-    `answers` are results of any kind, the main one first. `checks` is what `fit.check()` returns. `extra_tables`
-    follow the main answer, each under its heading.
+    `answers` are results of any kind, the main one first. `checks` is what `fit.check()` returns.
+    `extra_tables` follow the main answer, each under its heading.
     """
     answers, checks = [answers] if isinstance(answers, Result) else list(answers), list(checks or ())
     for answer in answers:

@@ -20,8 +20,9 @@ def convergence(fit: Any) -> Finding:
     return Finding(
         "convergence",
         "warn" if convergence_warnings(fit.inference) else "pass",
-        f"R-hat is at most {found['rhat_max']:.3f} (the limit is {HIGHEST_RHAT}), the smallest effective sample is "
-        f"{found['ess_bulk_min']:.0f} (at least {LOWEST_ESS} is wanted), and {found['divergences']} moves diverged.",
+        f"R-hat is at most {found['rhat_max']:.3f} (the limit is {HIGHEST_RHAT}), the smallest effective "
+        f"sample is {found['ess_bulk_min']:.0f} (at least {LOWEST_ESS} is wanted), and "
+        f"{found['divergences']} moves diverged.",
     )
 
 
@@ -34,8 +35,8 @@ def agreement(answers: Sequence[Result]) -> Finding | None:
     return Finding(
         "agreement with the data",
         max(verdicts, key=VERDICTS.index),
-        f"For {doubted} of {len(verdicts)} answers the model misses the observed frequencies, or cannot be checked "
-        "against them. An interval does not cover such a miss."
+        f"For {doubted} of {len(verdicts)} answers the model misses the observed frequencies, or cannot be "
+        "checked against them. An interval does not cover such a miss."
         if doubted
         else "For the events asked about, the model agrees with the observed frequencies.",
     )
@@ -79,12 +80,12 @@ def overall(found: Sequence[Finding], checked: bool) -> Finding:
 def widening(fit: Any) -> str:
     if fit.specification.joint:
         return (
-            "Margins and vine were sampled jointly, without calibration. The intervals are too narrow if the series "
-            "depends on its past in ways that the model leaves out."
+            "Margins and vine were sampled jointly, without calibration. The intervals are too narrow if "
+            "the series depends on its past in ways that the model leaves out."
         )
     factors, blocks = fit.widening()["factor"], fit.posterior.blocks
     return (
-        f"To allow for dependence that the model leaves out, the posterior was calibrated on {blocks.count} blocks of "
-        f"{blocks.length} rows. That widened it by a median factor of {factors.median():.1f}, and by at most "
-        f"{factors.max():.1f}."
+        f"To allow for dependence that the model leaves out, the posterior was calibrated on "
+        f"{blocks.count} blocks of {blocks.length} rows. That widened it by a median factor of "
+        f"{factors.median():.1f}, and by at most {factors.max():.1f}."
     )

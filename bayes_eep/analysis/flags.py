@@ -1,0 +1,227 @@
+"""The flags that describe an analysis. Each sets one key of the tables that a model file holds."""
+
+import argparse
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from bayes_eep.analysis import schema
+from bayes_eep.analysis.document import FITTING, SOURCES, Analysis, Table, read_tables
+from bayes_eep.data.options import ReadOptions
+from bayes_eep.errors import InputError
+
+
+@dataclass(frozen=True)
+class Flag:
+    """`key` is the name in the `table`, where that differs from the flag's."""
+
+    name: str
+    table: str
+    help: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    key: str = ""
+
+    @property
+    def dest(self) -> str:
+        return self.name.replace("-", "_")
+
+
+def number_or_word(text: str) -> int | float | str:
+    """A word is left for the schema, which accepts it or says what is needed."""
+    for kind in int, float:
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _one(metavar: str, kind: Any = str) -> dict[str, Any]:
+    return {"metavar": metavar, "type": kind}
+
+
+def _many(metavar: str, kind: Any = str) -> dict[str, Any]:
+    return _one(metavar, kind) | {"action": "append"}
+
+
+def _among(choices: tuple[str, ...], action: str = "store") -> dict[str, Any]:
+    return {"choices": choices, "action": action}
+
+
+def _reading_flag(option: Any) -> Flag:
+    about = option.metadata
+    settings = {
+        "integer": _one(about["metavar"], int),
+        "repeat": _many(about["metavar"]),
+        "switch": {"action": argparse.BooleanOptionalAction},
+    }.get(about["kind"], _one(about["metavar"]))
+    return Flag(option.name.replace("_", "-"), "data", about["help"], settings)
+
+
+_COUNT = _one("N", int)
+_BY_NAME = ("quantile", "threshold", "weights")
+_SEARCH_ONLY = ("objective", "penalty", "strength")
+READING = [_reading_flag(option) for option in fields(ReadOptions)]
+GROUPS = {
+    "the cause and its worlds": [
+        Flag("cause", "worlds", "the variable that is extreme; repeat for several at once", _many("NAME")),
+        Flag("horizon", "worlds", "steps ahead (6)", _one("K", int)),
+        Flag(
+            "worlds", "worlds", "(observational); empirical needs no fit", _among(schema.WORLD_KINDS), "kind"
+        ),
+        Flag("cause-quantile", "worlds", "the cause's own cut (its margin's)", _many("Q|NAME=Q"), "quantile"),
+        Flag("cause-threshold", "worlds", "the same in the data's units", _many("V|NAME=V"), "threshold"),
+        Flag("starts", "worlds", "where paths start (auto)", _among(schema.STARTS)),
+        Flag("apart", "worlds", "refit this part for each world", _among(schema.PARTS, "append")),
+        Flag("paths", "worlds", "paths for each draw and world (until their noise is small)", _COUNT),
+        Flag("path-draws", "worlds", "posterior draws that get paths (800)", _COUNT, "draws"),
+    ],
+    "the impact": [
+        Flag("level", "question", "the level that the impact passes (1.609)", _many("V", float)),
+        Flag("level-quantile", "question", "the level as the impact's own quantile", _many("Q", float)),
+        Flag(
+            "impact", "question", "mean, any, all, or N for at least N (mean)", _one("RULE", number_or_word)
+        ),
+        Flag("variable", "question", "a variable of the impact (all)", _many("NAME"), "variables"),
+        Flag("lag", "question", "a lag of the impact (all)", _many("L", int), "lags"),
+        Flag("weight", "question", "a weight in the mean (equal)", _many("NAME[+LAG]=W"), "weights"),
+        Flag("scale", "question", "the impact's scale (exponential)", _among(schema.SCALES)),
+        Flag(
+            "optimize", "question", "find the best weights", _among(schema.OBJECTIVES, "append"), "objective"
+        ),
+        Flag("exclude", "question", "leave out of the best weights, or else of the impact", _many("NAME")),
+        Flag("penalty", "question", "favour few weights", _among(schema.PENALTIES)),
+        Flag("strength", "question", "the penalty's strength", _one("S", float)),
+    ],
+    "the model": [
+        Flag("order", "model", "steps of memory (2)", _one("P|auto", number_or_word)),
+        Flag("max-order", "model", "the highest order that auto tries (12)", _one("P", int)),
+        Flag("quantile", "model", "where tails begin (0.92)", _many("Q|NAME=Q|auto")),
+        Flag("threshold", "model", "the same in the data's units", _many("V|NAME=V")),
+        Flag(
+            "families", "model", "archimedean, gaussian, student, mixed, or their stack (auto)", _one("SET")
+        ),
+        Flag("lower", "model", "a column whose low values are the extreme ones", _many("NAME")),
+        Flag("cycles", "model", "remove a cycle: daily, weekly or yearly", _many("CYCLE")),
+        Flag("joint", "model", "sample margins and one vine together", {"action": "store_true"}),
+        Flag("block-length", "model", "rows in a block for calibration (from the data)", _COUNT),
+        Flag("psi0", "priors", "an edge in tree t is dependent with chance psi0^t (0.9)", _one("P", float)),
+    ],
+    "sampling": [
+        Flag("draws", "sampling", "draws in each chain (400)", _COUNT),
+        Flag("tune", "sampling", "tuning steps (40)", _COUNT),
+        Flag("chains", "sampling", "chains (4)", _COUNT),
+        Flag("doublings", "sampling", "how often chains that have not converged may double (3)", _COUNT),
+        Flag("seed", "", "fixes every stage (drawn, and recorded)", _COUNT),
+        Flag("prob", "", "the probability of intervals (0.9)", _one("P", float)),
+        Flag("title", "", "the report's title", _one("TEXT")),
+    ],
+    "reading files": READING,
+}
+FLAGS = [flag for group in GROUPS.values() for flag in group]
+
+
+def add_flags(parser: argparse.ArgumentParser, groups: dict[str, list[Flag]]) -> None:
+    for title, flags in groups.items():
+        group = parser.add_argument_group(title)
+        for flag in flags:
+            group.add_argument(f"--{flag.name}", help=flag.help, default=None, **flag.settings)
+
+
+def _by_name(entries: list[str]) -> Any:
+    """From entries such as `0.9` and `NO=0.8`: one value for all, or a table."""
+    table = {}
+    for entry in entries:
+        name, _, value = entry.rpartition("=")
+        table[name or schema.OTHER_COLUMNS] = number_or_word(value)
+    return table[schema.OTHER_COLUMNS] if list(table) == [schema.OTHER_COLUMNS] else table
+
+
+def _value(flag: Flag, key: str, given: Any) -> Any:
+    if key in _BY_NAME:
+        return _by_name(given)
+    if key == "cycles":
+        return [name.strip() for entry in given for name in entry.split(",")]
+    if key == "families" and "," in given:
+        return given.split(",")
+    if key == "impact" and not isinstance(given, str):
+        return {"at_least": given}
+    return given[0] if flag.settings.get("action") == "append" and len(given) == 1 else given
+
+
+def given_tables(arguments: argparse.Namespace) -> dict[str, Table]:
+    """The flags that were given, by table and key."""
+    tables: dict[str, Table] = {}
+    for flag in FLAGS:
+        if (given := getattr(arguments, flag.dest, None)) is not None:
+            key = flag.key or flag.dest
+            value = _value(flag, key, given)
+            forms = {**schema.SECTIONS, "": schema.TOP, "question": schema.IMPACT}[flag.table]
+            if key in forms and not forms[key].accepts(value):
+                shown = " ".join(map(str, given)) if isinstance(given, list) else given
+                raise InputError(f"--{flag.name} takes {_words(flag, key, forms[key])}; got {shown}.")
+            tables.setdefault(flag.table, {})[key] = value
+    return tables
+
+
+def _words(flag: Flag, key: str, form: schema.Form) -> str:
+    if key == "impact":
+        return "mean, any, all or a whole number"
+    return f"numbers, as {flag.settings['metavar']}" if key in _BY_NAME else form.words
+
+
+def _questions(given: Table) -> list[Table]:
+    main = {key: value for key, value in given.items() if key not in _SEARCH_ONLY}
+    if "objective" not in given:
+        for key in given.keys() & set(_SEARCH_ONLY):
+            raise InputError(f"--{key} goes with --optimize.")
+        return [main]
+    search = {key: value for key, value in given.items() if key in schema.QUESTIONS["optimize"]}
+    for key in "level", "level_quantile":
+        if isinstance(search.get(key), list):
+            search[key] = search[key][0]
+    main.pop("exclude", None)
+    objectives = [given["objective"]] if isinstance(given["objective"], str) else given["objective"]
+    return [main, *(search | {"ask": "optimize", "objective": name} for name in dict.fromkeys(objectives))]
+
+
+def sort_sources(sources: list[str]) -> tuple[list[str], list[str], list[str]]:
+    """Model files, saved fits and data files."""
+    models, fits = ([s for s in sources if s.lower().endswith(end)] for end in (".toml", ".nc"))
+    files = [source for source in sources if source not in models + fits]
+    if len(models) > 1 or len(fits) > 1 or (fits and files):
+        raise InputError("Give data files or one saved fit, with at most one model file.")
+    return models, fits, files
+
+
+def analysis_from(arguments: argparse.Namespace) -> Analysis:
+    """A model file is the start, if there is one. Files and flags beside it take precedence."""
+    models, fits, files = sort_sources(arguments.sources)
+    document = read_tables(Path(models[0]).expanduser()) if models else {}
+    if fits:
+        document = {key: value for key, value in document.items() if key not in FITTING}
+        document["data"] = {"fit": fits[0]}
+    elif files:
+        options = {key: value for key, value in document.get("data", {}).items() if key not in SOURCES}
+        document["data"] = options | {"path": files}
+    tables = given_tables(arguments)
+    if "question" in tables:
+        document["questions"] = _questions(tables.pop("question"))
+    document |= tables.pop("", {})
+    if tables.get("worlds", {}).keys() & {"cause", "quantile", "threshold"}:
+        for key in "quantile", "threshold":
+            document.get("worlds", {}).pop(key, None)
+    for name, table in tables.items():
+        document[name] = document.get(name, {}) | table
+    return Analysis.from_tables(document)
+
+
+def asking_again(arguments: argparse.Namespace) -> list[str]:
+    """The arguments that put the same questions to a saved fit."""
+    words = sort_sources(arguments.sources)[0]
+    for flag in FLAGS:
+        given = getattr(arguments, flag.dest)
+        if given is not None and flag.table in ("worlds", "question", ""):
+            for value in map(str, given if isinstance(given, list) else [given]):
+                words += [f"--{flag.name}={value}"] if value.startswith("-") else [f"--{flag.name}", value]
+    return words

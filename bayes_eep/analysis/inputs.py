@@ -1,0 +1,56 @@
+"""The data and the model that an analysis describes."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_eep import datasets
+from bayes_eep.analysis.document import Analysis, Table
+from bayes_eep.analysis.schema import OTHER_COLUMNS
+from bayes_eep.data.options import name_list
+from bayes_eep.data.reading import read
+from bayes_eep.data.simulate import CATCHMENT
+from bayes_eep.errors import unknown
+from bayes_eep.inference.priors import Priors
+from bayes_eep.model import Model
+from bayes_eep.workers import random_stream
+
+_EXAMPLES = {"london": datasets.london, "marylebone": datasets.marylebone, "catchment": CATCHMENT.series}
+
+
+def by_column(setting: Any, names: Any) -> Any:
+    """With the entry for all other columns spelled out."""
+    if not isinstance(setting, dict) or OTHER_COLUMNS not in setting or OTHER_COLUMNS in names:
+        return setting
+    named = dict(setting)
+    return dict.fromkeys(names, named.pop(OTHER_COLUMNS)) | named
+
+
+def _data(table: Table) -> pd.DataFrame:
+    options = dict(table)
+    if "path" in options:
+        return read(options.pop("path"), **options)
+    frame = _EXAMPLES[options["example"]]()  # type: ignore[operator]
+    wanted = name_list(options.get("columns"), frame.columns)
+    for name in set(wanted) - set(frame.columns):
+        raise unknown("column", name, frame.columns)
+    return frame[wanted] if wanted else frame
+
+
+def prepared(
+    frame: pd.DataFrame, seed: int, fill: float | None = None, jitter: float = 0, unit_variance: bool = False
+) -> pd.DataFrame:
+    """The paper's preparation. The model needs none of it."""
+    if fill is not None:
+        frame = frame.fillna(fill)
+    if jitter:
+        noise = random_stream(seed, "jitter").standard_normal(frame.shape)
+        frame = frame + jitter * frame.std().to_numpy() * noise
+    return frame / frame.std().replace(0, 1) if unit_variance else frame
+
+
+def build_model(analysis: Analysis, seed: int) -> Model:
+    priors = Priors.from_dict(analysis.priors)
+    frame = prepared(_data(analysis.data), seed, **analysis.prepare)
+    settings = {key: by_column(value, frame.columns) for key, value in analysis.model.items()}
+    return Model(frame, priors=priors, horizon=analysis.horizon, **settings)

@@ -1,0 +1,42 @@
+# Each target builds the virtual environment that it needs. Only Python 3.11 or later must be there.
+PYTHON ?= python3
+VENV ?= .venv
+PIP_FLAGS ?=
+PYTEST_FLAGS ?= -n auto --maxprocesses 4
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS) --editable
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: demo test lint benchmarks notebooks
+
+demo: $(VENV)/.has-package
+	$(BIN)/bayes-eep demo
+
+test: $(VENV)/.has-test
+	$(ONE_THREAD) $(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check . .ci
+	$(BIN)/ruff format --check . .ci
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: $(VENV)/.has-test
+	$(BIN)/python -m benchmarks
+
+notebooks: $(VENV)/.has-test
+	BAYES_EEP_QUICK=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name it, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.has-package: pyproject.toml $(VENV)/.created
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml $(VENV)/.created
+	$(INSTALL) ".[$*]"
+	@touch $@

@@ -33,7 +33,7 @@ def text(value: Any, width: int | None = None) -> str:
 
     Left alone it reads `$x$` as mathematics, and drops `_a` from legends.
     """
-    plain = textwrap.fill(str(value), width, break_on_hyphens=False) if width else str(value)
+    plain = textwrap.fill(str(value), width) if width else str(value)
     return "\u200b" * plain.startswith("_") + plain.replace("$", r"\$")
 
 

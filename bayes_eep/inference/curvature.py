@@ -11,6 +11,8 @@ from bayes_eep.inference.target import VineTarget, changed
 from bayes_eep.vine.structure import Vine
 from bayes_eep.workers import Workers
 
+OVERDISPERSED = 1.5  # the dispersion from which a vine counts as wrong
+
 
 class Probe(NamedTuple):
     """The exact log posterior and its gradient, with one edge moved to `tau`."""

@@ -127,8 +127,8 @@ class EdgeOptions:
         )
         return Option(self.e, variant, *table, pull), error
 
-    def find(self) -> list[Option]:
-        """The centre's own option comes first."""
+    def find(self, remote: bool) -> list[Option]:
+        """The centre's own option comes first. `remote` adds those that are not worth probing."""
         peaks = find_peaks(self.sample, self.target.variants, self.tau, self.stiffness)
         same = (peaks.variant == self.variant) & (np.sign(peaks.tau) == np.sign(self.tau))
         evidence = peaks.gain + self.target.occam(self.e, peaks)
@@ -146,7 +146,7 @@ class EdgeOptions:
                 options, best = [*options, independent], max(best, value)
         for i in np.argsort(-evidence):
             variant, peak, behind = int(peaks.variant[i]), float(peaks.tau[i]), best - evidence[i]
-            if same[i] or behind > RULED_OUT:
+            if same[i] or behind > (RULED_OUT if remote else _WORTH_PROBING):
                 continue
             if behind > _WORTH_PROBING:
                 options.append(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eep.arrays import Array
-from bayes_eep.inference.curvature import Curvature
+from bayes_eep.inference.curvature import OVERDISPERSED, Curvature
 from bayes_eep.inference.options import Option
 from bayes_eep.inference.surrogate import Surrogate, list_options
 from bayes_eep.inference.target import VineTarget
@@ -16,9 +16,10 @@ _TOLERATED = 2.0  # error in the log density of one edge's move
 _OTHER_MODE = 4.0  # an option that is this much better than foreseen belongs to another mode
 _CLEAN_SWEEPS = 20
 _MOST_SWEEPS = 100
-_DISTURBANCES = (2.5, 1.5, 0.9, 0.5, 0.0)
-_WANTED_ACCEPTANCE = 0.55
-_TRIALS = 60
+_DISTURBANCES = (1.5, 0.7, 0.35, 0.0)
+_WANTED_ACCEPTANCE = 0.65
+_TRIALS = 50
+_GRADIENTS = 16
 _CHEAP = 150_000  # rows times edges, below which many small jumps make up for a poor surrogate
 
 
@@ -79,18 +80,31 @@ def repair(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, w
     return shut
 
 
-def _acceptance(
-    surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers
-) -> float:
-    """About how often a jump of the whole vine would be accepted."""
+def _walk(surrogate: Surrogate, target: VineTarget, count: int, rng: np.random.Generator) -> list[_Step]:
+    """Nearly independent draws from the surrogate."""
     walk = [_Step(*surrogate.mode[1:], 0.0)]
-    for _ in range(_TRIALS):
+    for _ in range(count):
         visits = surrogate.choose_visits(1.0, rng)
         variant, tau, change = surrogate.propose(*walk[-1][:2], target.log_odds, visits, 1.0, rng)
         walk.append(_Step(variant, tau, walk[-1].foreseen + change))
-    errors = np.array(workers.threads(lambda step: _error(target, step), walk))
+    return walk[1:]
+
+
+def _acceptance(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers) -> float:
+    """About how often a jump of the whole vine would be accepted."""
+    errors = np.array(workers.threads(partial(_error, target), _walk(surrogate, target, _TRIALS, rng)))
     weights = np.exp(errors - errors.max())
     return float(np.minimum.outer(weights, weights).mean() / weights.mean())
+
+
+def _match_mean(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers) -> None:
+    """Skewness moves the mean off the centre. The exact gradient over typical states tells how far."""
+    walk = _walk(surrogate, target, _GRADIENTS, rng)
+    found = workers.threads(lambda step: target.with_gradient(*step[:2]), walk)
+    errors = np.array([value + target.log_odds @ (step.tau != 0) - step.foreseen for step, (value, _) in zip(walk, found, strict=True)])
+    typical = np.flatnonzero(np.abs(errors - np.median(errors)) < _TOLERATED)
+    if len(typical) > _GRADIENTS / 2:
+        surrogate.shift_core([(*walk[i][:2], found[i][1]) for i in typical])
 
 
 def _disturbance(option: Option, curvature: Curvature) -> float:
@@ -113,15 +127,19 @@ def build_surrogate(
     On a long series that follows no vine, changing one family shifts many edges by several sds. Families that
     disturb the others most are then left out. Independence stays open to every edge that had it.
     """
-    every = by_edge = list_options(target, curvature, workers)
-    limits = [] if target.likelihood.counts.sum() < _CHEAP else list(_DISTURBANCES)
-    while True:
-        surrogate = Surrogate(curvature, by_edge)
-        shut = repair(surrogate, target, rng, workers)
-        if not limits or _acceptance(surrogate, target, rng, workers) > _WANTED_ACCEPTANCE:
-            return surrogate, shut + sum(map(len, every)) - sum(map(len, by_edge))
-        limit = limits.pop(0)
+    limits: list[float | None] = [None]
+    if target.likelihood.counts.sum() > _CHEAP:
+        limits = [None] * (curvature.dispersion < OVERDISPERSED) + list(_DISTURBANCES)
+    every = list_options(target, curvature, workers, remote=limits[0] is None)
+    for limit in limits:
         by_edge = [
-            [own, *(o for o in others if not o.nodes.any() or _disturbance(o, curvature) < limit)]
+            [own, *(o for o in others if limit is None or not o.nodes.any() or _disturbance(o, curvature) < limit)]
             for own, *others in every
         ]
+        surrogate = Surrogate(curvature, by_edge)
+        shut = repair(surrogate, target, rng, workers)
+        _match_mean(surrogate, target, rng, workers)
+        if limit == limits[-1] or _acceptance(surrogate, target, rng, workers) > _WANTED_ACCEPTANCE:
+            break
+    probed = [sum(option.pull is not None for options in listed for option in options) for listed in (every, by_edge)]
+    return surrogate, shut + probed[0] - probed[1]

@@ -13,6 +13,7 @@ from scipy import optimize, stats
 from bayes_eep.arrays import Array
 from bayes_eep.inference.blocks import Blocks
 from bayes_eep.inference.candidates import Candidate
+from bayes_eep.inference.curvature import OVERDISPERSED
 from bayes_eep.margins.transform import Margins
 from bayes_eep.vine.paths import complete_windows, continue_paths, windows_ending_at
 from bayes_eep.vine.structure import Vine
@@ -23,7 +24,6 @@ FOLDS = 4
 _MOST_STARTS = 6000, 1500  # with some variable extreme, and with none
 _PATHS = 8  # from each start, in each of two halves
 _BRIER_SHARE = 0.1
-_OVERDISPERSED = 1.5
 _FALSE_ALARM = 0.05
 _NEGLIGIBLE = 0.002  # rise in a cause's root mean square miss, for which no vine is worth sampling
 
@@ -143,7 +143,7 @@ class Scores:
         grams = np.array([self._grams(weights) for weights in rng.exponential(size=(200, len(self._counts)))])
         help_from = grams[..., leader, leader, None] - grams[..., leader, :]
         clearly = stats.norm.isf(_FALSE_ALARM / help_from[0].size) * help_from.std(axis=0) + _NEGLIGIBLE**2
-        wrong = self._forecasts[leader].dispersion > _OVERDISPERSED or np.any(
+        wrong = self._forecasts[leader].dispersion > OVERDISPERSED or np.any(
             help_from.mean(axis=0) > clearly
         )
         return None if wrong else leader

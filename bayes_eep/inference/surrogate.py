@@ -20,10 +20,10 @@ _VISITS = 6  # to each chosen edge in one proposal, so that edges which stand in
 _CLEAR_OF_BOUNDS = 6.0  # sds from 0 and from TAU_MAX, for an edge to count as Gaussian
 
 
-def list_options(target: VineTarget, curvature: Curvature, workers: Workers) -> list[list[Option]]:
+def list_options(target: VineTarget, curvature: Curvature, workers: Workers, remote: bool) -> list[list[Option]]:
     _, variant, tau = curvature.mode
     samples = target.likelihood.edge_samples(variant, tau, np.arange(len(tau)))
-    return workers.threads(lambda entry: EdgeOptions(target, curvature, *entry).find(), samples)
+    return workers.threads(lambda entry: EdgeOptions(target, curvature, *entry).find(remote), samples)
 
 
 class Surrogate:
@@ -98,6 +98,21 @@ class Surrogate:
     def _options_at(self, variant: Array, tau: Array) -> Array:
         return self._option_of[self.open, variant[self.open], np.sign(tau[self.open]).astype(np.int64)]
 
+    def _coordinates(self, variant: Array, tau: Array) -> tuple[Array, Array, Array]:
+        """The open edges' options and offsets, and the core as independent standard normals."""
+        option, moved = self._options_at(variant, tau), tau - self.mode.tau
+        offset = np.clip(moved[self.open], self._lowest[option], self._highest[option])
+        return option, offset, moved[self.core] @ self._root - self._core_centre(option, offset)
+
+    def shift_core(self, samples: list[tuple[Array, Array, Array]]) -> None:
+        """Take in the mean error of the core's gradient at these states, given as variant, tau and exact gradient."""
+        errors = [gradient[self.core] @ self._colour + self._coordinates(*state)[2] for *state, gradient in samples]
+        change = np.mean(errors, axis=0)
+        _, row_of, _, offsets, profiles, _ = self._tables
+        tilt = self._shift @ change
+        profiles += tilt[2 * row_of, None] + tilt[2 * row_of + 1, None] * offsets
+        self._drift = self._drift + change
+
     def choose_visits(self, share: float, rng: np.random.Generator) -> Array:
         """Positions among the open edges. The reversed sequence is as likely, which makes a move reversible."""
         chosen = rng.permutation(len(self.open))[: int(share * len(self.open) + rng.random())]
@@ -116,9 +131,7 @@ class Surrogate:
 
         Returns the new variant and tau, and the change in the surrogate's log density.
         """
-        open_tau, option = tau[self.open], self._options_at(variant, tau)
-        offset = np.clip(open_tau - self.mode.tau[self.open], self._lowest[option], self._highest[option])
-        white = (tau - self.mode.tau)[self.core] @ self._root - self._core_centre(option, offset)
+        open_tau, (option, offset, white) = tau[self.open], self._coordinates(variant, tau)
         change = gibbs(
             self._tables, log_odds[self.open], option, open_tau, offset, visits, rng.random((len(visits), 2))
         )

@@ -39,7 +39,7 @@ class VineSampler:
     ) -> tuple[VineState, dict[str, float]]:
         """Moves are picked independently from one mixture, so that the whole transition is reversible."""
         share = float(np.exp(self._log_share))
-        wanted = np.clip(0.9 / (share * self._acceptance), 1, self._most_moves)
+        wanted = np.clip(0.7 / (share * self._acceptance), 1, self._most_moves)
         moves = _TUNING_MOVES if tune else int(self.effort * wanted + rng.random())
         glide_chance = 0.0
         if len(self.surrogate.smooth) and not self.jumps_only:

@@ -115,6 +115,7 @@ def _matrix(given: Any, table: xr.Dataset, prob: float) -> Any:
         labels = _spans(peak)
         if table.sizes["lag"] > 1:
             labels += np.vectorize("\nlag {}".format, otypes=[object])(peak["lag"])
+        labels[peak["upper"].to_numpy() < 0.005] = "0"
     upright = labels is not None and marks.name_width(targets, _WRAP) < max(0.65, 3 / len(targets))
     drawn = _panels(given, peak, prob, labels, 0.2 if upright else marks.name_width(targets, _WRAP))
     row, column = np.nonzero(peak["drives"].to_numpy() >= _SURE)

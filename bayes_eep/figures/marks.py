@@ -1,6 +1,6 @@
 """The marks that figures of results are made of, so that an interval looks the same in all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,14 @@ from bayes_eep.results import number
 HOLLOW = {"markerfacecolor": "white"}
 OBSERVED: dict[str, Any] = {"color": style.OBSERVED, "marker": "D", "markersize": 3.6, **HOLLOW}
 MATHEMATICAL = {"p_factual": "$p_f$", "p_counterfactual": "$p_{cf}$"}
+_POINT: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 4.5,
+    "linestyle": "none",
+    "linewidth": 1.5,
+    "zorder": 3,
+}
+_LINE: dict[str, Any] = {"linewidth": 1.6, "markersize": 3.5}
 _DOUBTS = {"warn": "The propagation check gives a warning.", "fail": "The propagation check fails."}
 
 
@@ -23,7 +31,7 @@ def percent(prob: float) -> str:
 def whiskers(ax: Axes, at: Any, table: Any, across: bool = False, **look: Any) -> Any:
     """A table's `mean` as points, with lines from `lower` to `upper`. A mean may lie outside its interval."""
     mean, lower, upper = (np.ravel(table[key]) for key in ("mean", "lower", "upper"))
-    look = {"marker": "o", "markersize": 4.5, "linestyle": "none", "linewidth": 1.5, "zorder": 3} | look
+    look = _POINT | look
     (ax.hlines if across else ax.vlines)(at, lower, upper, color=look["color"], linewidth=look["linewidth"])
     return ax.plot(*((mean, at) if across else (at, mean)), **look)[0]
 
@@ -31,7 +39,7 @@ def whiskers(ax: Axes, at: Any, table: Any, across: bool = False, **look: Any) -
 def band(ax: Axes, at: Any, table: Any, **look: Any) -> Any:
     """A table's `mean` as a line, shaded from `lower` to `upper`."""
     ax.fill_between(at, table["lower"], table["upper"], color=look["color"], alpha=style.BAND, linewidth=0)
-    return ax.plot(at, table["mean"], **{"linewidth": 1.6, "markersize": 3.5} | look)[0]
+    return ax.plot(at, table["mean"], **_LINE | look)[0]
 
 
 def rows(ax: Axes, labels: Sequence[str]) -> None:
@@ -50,12 +58,12 @@ def faint_grid(ax: Axes, axis: Any) -> None:
     ax.set_axisbelow(True)
 
 
-def name_width(names: Sequence[Any], wrap: int) -> float:
+def name_width(names: Iterable[Any], wrap: int) -> float:
     """About the inches that the longest name takes as a tick label."""
     return 0.07 * min(max(len(str(name)) for name in names), wrap)
 
 
-def name_height(names: Sequence[Any], wrap: int) -> float:
+def name_height(names: Iterable[Any], wrap: int) -> float:
     """About the inches that the tallest name takes, once wrapped."""
     return 0.14 * (1 + max(label.count("\n") for label in style.texts(names, wrap)))
 

@@ -51,7 +51,7 @@ def causation(result: Any, ax: Any = None, *, quantities: Any = None, prob: floa
     `quantities` chooses among "p_factual", "p_counterfactual", "PN", "PS" and "PNS".
     """
     chosen = list(_MEANINGS) if quantities is None else [str(name) for name in np.ravel(quantities)]
-    for name in chosen or [None]:
+    for name in chosen or [""]:
         if name not in _MEANINGS:
             raise unknown("quantity", name, _MEANINGS)
     prob = result.prob if prob is None else prob
@@ -60,7 +60,7 @@ def causation(result: Any, ax: Any = None, *, quantities: Any = None, prob: floa
         drawn = _intervals(ax, tables, chosen, prob)
     else:
         drawn = _curves(ax, {kind: table.sortby("level") for kind, table in tables.items()}, chosen, prob)
-    marks.heading(ax, drawn, f"Whether {result.title.rstrip(',')}", result.verdict)
+    marks.heading(ax, drawn, f"Whether {result.title}", result.verdict)
     return drawn
 
 
@@ -96,7 +96,7 @@ def _curves(given: Any, tables: dict[str, xr.Dataset], chosen: list[str], prob: 
         for name in group:
             colour = _WORLDS.get(name, _CAUSATION)
             dashed = name == "p_counterfactual"
-            look = {"color": colour, "linestyle": "--" if dashed else "-"}
+            look: dict[str, Any] = {"color": colour, "linestyle": "--" if dashed else "-"}
             mark = marks.band if len(levels) >= _FEWEST_JOINED else marks.whiskers
             look |= {} if mark is marks.band else {"linestyle": "none", "marker": "s" if dashed else "o"}
             entries[_name(name) if name in _WORLDS else kind] = mark(
@@ -124,4 +124,4 @@ def _compared(ax: Axes, kind: str, table: xr.Dataset, place: int) -> Any:
     if kind == "observational":
         return marks.band(ax, levels, table, color=style.GREY, linestyle=":", linewidth=1.2)
     some = table.isel(level=slice(None, None, -(-len(levels) // _MOST_OBSERVED)))
-    return marks.whiskers(ax, some["level"], some, **marks.OBSERVED | {"linewidth": 0.6, "markersize": 3})
+    return marks.whiskers(ax, some["level"], some, linewidth=0.6, **marks.OBSERVED)

@@ -11,6 +11,8 @@ from bayes_eep.figures import marks, style
 from bayes_eep.results import DEFAULT_PROB
 
 _WRAP = 22
+_BRIEF = 18  # characters of a name beside an edge
+_WRITTEN: dict[str, Any] = {"va": "center", "fontsize": 7, "bbox": {"color": "white", "pad": 1.2}}
 _MOST_LABELLED = 14  # variables whose edges have room for numbers
 
 
@@ -63,18 +65,19 @@ def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float
         for step in (0, 1) if edge.span else (0, 1, 2):
             _join(ax, (step, first), (step + edge.span, second), len(names), look)
         if edge.span:
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.2}
-            ax.text(0.5, (first + second) / 2, words, ha="center", va="center", fontsize=7, bbox=box)
+            ax.text(0.5, (first + second) / 2, words, ha="center", **_WRITTEN)
         elif labelled:
-            # Each variable has at most one edge to those above it, so the gap over its row is free.
-            ax.text(2.07, max(first, second) - 0.5, words, va="center", fontsize=7)
+            # Each variable has at most one edge to those above it, so its own row can describe that edge.
+            above = names[order[min(first, second)]]
+            above = above if len(above) <= _BRIEF else f"{above[: _BRIEF - 7]}…{above[-6:]}"
+            ax.text(2.1, max(first, second), f"with {style.text(above)}\n{words}", **_WRITTEN)
     steps, rows = np.meshgrid(range(3), range(len(names)))
     ax.plot(
         steps.ravel(), rows.ravel(), "o", color=style.INK, markersize=7 if labelled else 4, **marks.HOLLOW
     )
     marks.rows(ax, style.texts([names[j] for j in order], _WRAP))
     ax.set_xticks(range(3), ["t − 2", "t − 1", "t"])
-    ax.set_xlim(-0.4, 2.95 if labelled and len(names) > 1 else 2.2)
+    ax.set_xlim(-0.4, 3.1 if labelled and len(names) > 1 else 2.2)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     marks.faint_grid(ax, "y")
@@ -86,10 +89,10 @@ def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float
 
 def _join(ax: Axes, start: tuple[int, int], end: tuple[int, int], rows: int, look: dict[str, Any]) -> None:
     """An edge that passes other variables of its own step bows to the left of them."""
-    along, passed = np.linspace(0, 1, 33), abs(end[1] - start[1]) - 1
+    angle, passed = np.linspace(0, np.pi, 41), abs(end[1] - start[1]) - 1
     bow = 0.1 + 0.28 * passed / max(rows - 2, 1) if start[0] == end[0] and passed else 0.0
-    x, y = (a + (b - a) * along for a, b in zip(start, end, strict=True))
-    ax.plot(x - bow * np.sqrt(4 * along * (1 - along)), y, solid_capstyle="butt", **look)
+    x, y = (a + (b - a) * (1 - np.cos(angle)) / 2 for a, b in zip(start, end, strict=True))
+    ax.plot(x - bow * np.sin(angle), y, solid_capstyle="butt", **look)
 
 
 def inclusion(fit: Any, ax: Any = None, vine: str | None = None) -> Axes:

@@ -6,8 +6,10 @@ import pandas as pd
 
 
 def extent(data: pd.DataFrame) -> str:
-    stamped = isinstance(data.index, pd.DatetimeIndex)
-    period = f", from {data.index[0]} to {data.index[-1]}".replace(" 00:00:00", "") if stamped else ""
+    period = ""
+    if isinstance(data.index, pd.DatetimeIndex):
+        first, last = data.index[[0, -1]].astype(str)
+        period = f", from {first} to {last}"
     return f"{len(data):,} rows of {data.shape[1]} variable{'s' * (data.shape[1] > 1)}{period}"
 
 

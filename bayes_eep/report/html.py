@@ -43,7 +43,14 @@ def _image(plot: Callable[[], Any], description: str) -> dict[str, Any]:
 
 def _table(table: pd.DataFrame) -> Markup:
     """pandas escapes every label and cell."""
+    if table.index.nlevels == table.columns.nlevels == 1 and table.columns.name is None:
+        table = table.rename_axis(index=None, columns=table.index.name)  # one row of headings, not two
     return Markup(table_html(table, _MOST_ROWS))
+
+
+def _spaced(table: pd.DataFrame) -> pd.DataFrame:
+    """With headings that can wrap. Only for tables whose headings are ours, and not users' names."""
+    return table.rename(columns=lambda name: name.replace("_", " "))
 
 
 def _heading(answer: Result) -> str:
@@ -72,7 +79,7 @@ def _answer(answer: Result) -> dict[str, Any]:
         "headline": _headline(answer),
         "percent": f"{100 * answer.prob:g}%",
         "image": _image(answer.plot, heading),
-        "table": answer.summary(),
+        "table": _spaced(answer.summary()),
         "notes": answer.notes,
     }
 
@@ -123,9 +130,9 @@ def write_report(
             columns=facts.columns(fit.data),
             settings=facts.settings(fit),
             percent=f"{100 * prob:g}%",
-            margins=fit.summary(prob),
+            margins=_spaced(fit.summary(prob)),
             overview=_image(partial(figures.overview, fit, prob=prob), "The tails and the leading vine"),
-            edges=facts.edges(fit, prob),
+            edges=_spaced(facts.edges(fit, prob)),
             comparison=fit.inference.comparison,
             priors=facts.priors(fit),
             provenance=facts.provenance(fit),

@@ -26,19 +26,20 @@ def convergence(fit: Any) -> Finding:
     )
 
 
-def agreement(answers: Sequence[Result]) -> Finding | None:
+def agreement(answers: Sequence[Result], name: str) -> Finding | None:
     """Each answer was checked against the observed frequencies of its own event."""
     verdicts = [answer.verdict for answer in answers if answer.verdict]
     if not verdicts:
         return None
     doubted = sum(verdict != "pass" for verdict in verdicts)
+    subject = "The model" if len(verdicts) == 1 else f"For {doubted} of {len(verdicts)}, the model"
     return Finding(
-        "agreement with the data",
+        f"{name} against the data",
         max(verdicts, key=VERDICTS.index),
-        f"For {doubted} of {len(verdicts)} answers the model misses the observed frequencies, or cannot be "
-        "checked against them. An interval does not cover such a miss."
+        f"{subject} misses the observed frequencies, or cannot be checked against them. An interval does not "
+        "cover such a miss."
         if doubted
-        else "For the events asked about, the model agrees with the observed frequencies.",
+        else "The model agrees with the observed frequencies.",
     )
 
 
@@ -60,7 +61,8 @@ def monte_carlo(answer: Result) -> Finding | None:
 
 def findings(fit: Any, answers: Sequence[Result], checks: Sequence[Any]) -> list[Finding]:
     """A check takes the place of a finding of the same name."""
-    own = [agreement(answers), convergence(fit), *map(monte_carlo, answers[:1])]
+    own = [agreement(answers[:1], "main answer"), agreement(answers[1:], "further answers")]
+    own += [convergence(fit), *map(monte_carlo, answers[:1])]
     checked = [Finding(check.name, check.verdict, check.message) for check in checks]
     return list({finding.name.lower(): finding for finding in [*own, *checked] if finding}.values())
 

@@ -147,4 +147,9 @@ def test_short_chains_and_any_doubted_answer_are_found():
     answer = result("one level", ALL)
     answers = [replace(answer, verdict="pass"), replace(answer, verdict="fail")]
     found = {finding.name: finding.verdict for finding in trust.findings(fit(ALL), answers, [])}
-    assert found == {"agreement with the data": "fail", "convergence": "warn", "Monte Carlo error": "warn"}
+    assert found == {
+        "main answer against the data": "pass",
+        "further answers against the data": "fail",
+        "convergence": "warn",
+        "Monte Carlo error": "warn",
+    }

@@ -1,5 +1,6 @@
 """What every result shares: labelled draws, a summary table, a sentence and a figure."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from numbers import Real
@@ -43,13 +44,21 @@ def by_draw(values: Any, draws: Any, **coords: Any) -> xr.DataArray:
 
 
 def number(value: float) -> str:
-    return (
-        f"{value:.3f}"
-        if 0.001 <= abs(value) < 100 or value == 0
-        else f"{value:.4g}"
-        if abs(value) >= 100
-        else f"{value:.1e}"
-    )
+    size = abs(value)
+    if 100 <= size < 1e9:
+        return f"{value:.4g}" if size < 1000 else f"{value:.0f}"
+    return f"{value:.3f}" if 0.001 <= size < 100 or size == 0 else f"{value:.1e}"
+
+
+def short(value: float) -> str:
+    """A level or a threshold, without trailing zeros."""
+    return number(value) if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+
+
+def in_words(items: Iterable[object]) -> str:
+    """As in "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def table_text(table: pd.DataFrame, rows: int = 40) -> str:
@@ -83,6 +92,12 @@ class Result:
 
     def __getitem__(self, name: Any) -> Any:
         return self.dataset[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.dataset
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *map(str, self.dataset.variables)]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "dataset":

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_eep.causal.probabilities import QUANTITIES
-from bayes_eep.results import Result, interval, number
+from bayes_eep.results import Result, in_words, interval, number, short
 
 MEANINGS = {"PN": "necessary", "PS": "sufficient", "PNS": "necessary and sufficient"}
 
@@ -26,8 +25,8 @@ class Causation(Result):
     """Draws of p_factual, p_counterfactual, PN, PS and PNS, by level.
 
     By quantity, the dataset also has `observed` with its `resampled` replicates, `mcse` and `mcse_interval`
-    (Monte Carlo errors of the mean and of the interval's ends), `resolved` and `extrapolated`. `check` is each
-    level's verdict. Interventional worlds add the `observational` draws.
+    (Monte Carlo errors of the mean and of the interval's ends), `resolved` and `extrapolated`. `check` is
+    each level's verdict. Interventional worlds add the `observational` draws.
     """
 
     figure = "causation"
@@ -56,14 +55,14 @@ class Causation(Result):
 
     def _statement(self) -> str:
         table = self.table().sel(quantity="PNS")
-        if "level" in table.dims:
-            table = table.isel(level=int(table["mean"].fillna(-1).to_numpy().argmax()))
-        peak = (
-            f" at its highest, at level {number(float(table['level']))}"
-            if "level" in self.dataset.dims
-            else ""
+        opening = "The" if "mcse" in self.dataset else "Counted in the data, the"
+        subject = f"{opening} probability that {self.title} (PNS)"
+        if "level" not in table.dims:
+            return f"{subject} is {self._estimate(table)}"
+        peak = table.isel(level=table["mean"].fillna(-1).to_numpy().argmax())
+        return (
+            f"{subject} is highest at level {short(float(peak['level']))}, where it is {self._estimate(peak)}"
         )
-        return f"The probability that {self.title} (PNS) is {self._estimate(table)}{peak}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,18 +85,47 @@ class Estimates(Result):
 
     def _statement(self) -> str:
         table = self.summary()
-        label = table["mean"].abs().idxmax() if len(self.names) == 1 else table.index[0]
-        where = ", ".join(
-            f"{k} {v}" if k != "quantity" else str(v)
-            for k, v in zip(table.index.names, np.atleast_1d(np.array(label, dtype=object)), strict=True)
+        first, last = table.iloc[0], table.iloc[-1]
+        if table.index.names == ["level"] and len(table) > 1:
+            return (
+                f"{self.title} goes from {self._estimate(first)} at level {short(table.index[0])} "
+                f"to {self._estimate(last)} at level {short(table.index[-1])}"
+            )
+        if table.index.nlevels == 1:
+            return f"{self.title} is {self._estimate(first)}"
+        top = table["mean"].abs().to_numpy().argmax()
+        name, lag = table.index[top]
+        return (
+            f"{self.title} is largest for {name} at lag {lag}, where it is {self._estimate(table.iloc[top])}"
         )
-        most = "at most " if len(self.names) == 1 and len(table) > 1 else ""
-        return f"{self.title}: {most}{self._estimate(table.loc[label])}, for {where}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Twins(Estimates):
+    """Draws of PN, PS and PNS, their `_lower` and `_upper` Tian-Pearl bounds, and `non_monotone`."""
+
+    def _statement(self) -> str:
+        table = self.summary()
+        return (
+            f"{self.title} give a PNS of {self._estimate(table.loc['PNS'])}, and a share of "
+            f"{number(table.loc['non_monotone', 'mean'])} of them break monotonicity"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ReturnLevels(Estimates):
+    """Draws of `return_level` (variable, period)."""
+
+    def _statement(self) -> str:
+        name, period = self.dataset["variable"].item(0), self.dataset["period"].item(-1)
+        span = period if isinstance(period, str) else f"{short(period)} steps"
+        level = self._estimate(self.interval("return_level").isel(variable=0, period=-1))
+        return f"The level that {name} passes once in {span} is {level}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Optimum(Result):
-    """The `best` weights (lag, variable), each draw's own optimal `weights`, and their Monte Carlo spread `mcse`.
+    """The `best` weights (lag, variable), each draw's own optimal `weights`, and their noise `mcse`.
 
     `value` is the objective at the best weights on fresh paths, and `causation` the whole answer there.
     """
@@ -133,14 +161,14 @@ class Optimum(Result):
 
     def _statement(self) -> str:
         top = self.summary()["best"].nlargest(3)
-        heaviest = ", ".join(f"{cell} ({weight:.2f})" for cell, weight in top.items() if weight > 0)
-        value = self._estimate(interval(self.value, self.prob))
-        return f"{self.title}, the best weights give a {self.objective} of {value}, with most on {heaviest}"
+        heaviest = in_words(f"{cell} ({weight:.2f})" for cell, weight in top.items() if weight > 0)
+        value = self._estimate(self.causation.table().sel(quantity=self.objective))
+        return f"{self.title}, the best weights give a {self.objective} of {value} and lie most on {heaviest}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PenaltyPath(Result):
-    """By `strength`: the `best` weights, their `relative_entropy`, and draws of their `value` on fresh paths."""
+    """By `strength`: the `best` weights, their `relative_entropy`, and their `value` on fresh paths."""
 
     objective: str = "PNS"
     figure = "penalty_path"
@@ -156,8 +184,8 @@ class PenaltyPath(Result):
     def _statement(self) -> str:
         first, last = (self.summary().iloc[i] for i in (0, -1))
         return (
-            f"{self.title}, {self.objective} goes from {self._estimate(first)} with {first['cells']:.0f} weights "
-            f"to {self._estimate(last)} with {last['cells']:.0f}"
+            f"{self.title}, {self.objective} goes from {self._estimate(first)} to {self._estimate(last)}, "
+            f"and the number of weights from {first['cells']:.0f} to {last['cells']:.0f}"
         )
 
 
@@ -165,8 +193,9 @@ class PenaltyPath(Result):
 class PropagationMap(Result):
     """Draws of `PNS` (cause, target, lag), with its `observed` value and `mcse`.
 
-    `drives` (cause, target) is the posterior probability that the cause's PNS on the target, averaged over the
-    lags, exceeds the reverse one. `drives_by_lag` keeps the lags apart.
+    `drives` (cause, target) is the posterior probability that the cause's PNS on the target, averaged over
+    the lags, exceeds the reverse one. A draw with no effect either way counts for neither. `drives_by_lag`
+    keeps the lags apart.
     """
 
     figure = "propagation_map"
@@ -183,4 +212,7 @@ class PropagationMap(Result):
         table = self.summary()
         others = table[table.index.get_level_values("cause") != table.index.get_level_values("target")]
         cause, target, lag = label = (others if len(others) else table)["mean"].idxmax()
-        return f"{self.title}: the strongest link is from {cause} to {target} at lag {lag}, {self._estimate(table.loc[label])}"
+        return (
+            f"The {self.title} is largest from {cause} to {target} at lag {lag}, "
+            f"where it is {self._estimate(table.loc[label])}"
+        )

@@ -1,16 +1,16 @@
 """The cause: one variable above its threshold now, or several at once."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from bayes_eep.arrays import Array
+from bayes_eep.causal.impacts import as_list
 from bayes_eep.errors import InputError
-from bayes_eep.margins.prepare import checked_quantile, per_column, place_cut
+from bayes_eep.margins.prepare import checked_quantile, checked_threshold, per_column, place_cut
 from bayes_eep.margins.transform import MarginDraw, Margins
+from bayes_eep.results import short
 
 
 @dataclass(frozen=True)
@@ -36,24 +36,26 @@ class Condition:
 def _condition(margins: Margins, j: int, quantile: Any, threshold: Any) -> Condition:
     name, seen, sign = margins.names[j], margins.observed[:, j], margins.sign[j]
     spread = margins.values[seen, j]
-    recorded = spread if margins.cycles else margins.to_working(margins.data)[seen, j]
+    recorded = spread if margins.cycles else margins.recorded[seen, j]
     if threshold is not None:
-        if margins.cycles or not isinstance(threshold, Real) or not np.isfinite(float(threshold)):
-            need = (
-                "given as a quantile, since cycles make it vary in time"
-                if margins.cycles
-                else "a finite number"
-            )
-            raise InputError(f"The cause's threshold for {name!r} must be {need}; got {threshold!r}.")
-        value, pinned = sign * threshold, True
+        value = sign * checked_threshold(
+            f"The cause's threshold for {name!r}", threshold, bool(margins.cycles)
+        )
+        pinned = True
     elif quantile is None:
         value, pinned, quantile = margins.threshold[j], margins.pinned[j], margins.quantile[j]
     else:
-        value = np.quantile(recorded, quantile := checked_quantile(name, quantile))
+        quantile = checked_quantile(name, quantile)
+        value = recorded.max() if quantile > 1 - 1 / len(spread) else np.quantile(recorded, quantile)
         pinned = np.sum(recorded == value) > 2
-    text = f"{name} {'>' if sign > 0 else '<'} {sign * value:.4g}"
-    if margins.cycles or (quantile is not None and quantile > 1 - 1 / len(spread)):
+    text = f"{name} {'>' if sign > 0 else '<'} {short(sign * value)}"
+    if margins.cycles or (not pinned and quantile > 1 - 1 / len(spread)):
         text = f"{name} beyond its {quantile:g} quantile{' for the time' if margins.cycles else ''}"
+    if pinned and margins.by_rank[j] and value >= recorded.max():
+        raise InputError(
+            f"The cause {text} never occurs, and no GPD fits the tail of {name!r} to reach beyond its "
+            "record. Use a less extreme threshold or quantile."
+        )
     return Condition(j, place_cut(recorded, spread, value), None if pinned else float(quantile), text)
 
 
@@ -64,8 +66,7 @@ class Cause:
     @classmethod
     def parse(cls, margins: Margins, cause: Any, quantile: Any = None, threshold: Any = None) -> "Cause":
         """By default each variable keeps its margin's threshold."""
-        given = list(cause) if isinstance(cause, Sequence) and not isinstance(cause, str) else [cause]
-        variables = list(dict.fromkeys(margins.index(name, "cause") for name in given))
+        variables = list(dict.fromkeys(margins.index(name, "cause") for name in as_list(cause)))
         if not variables:
             raise InputError("Name at least one variable as the cause.")
         names = [margins.names[j] for j in variables]

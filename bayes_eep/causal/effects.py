@@ -9,32 +9,42 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eep.arrays import Array
-from bayes_eep.causal.answers import Estimates, frame
+from bayes_eep.causal.answers import Estimates, Twins, frame
 from bayes_eep.causal.impacts import Impact, Scale, View, as_list
 from bayes_eep.causal.noise import batch_means, denoise
 from bayes_eep.causal.observed import known_rows
-from bayes_eep.causal.questions import checked_levels, choose_levels
+from bayes_eep.causal.questions import checked_level, choose_levels, reach_notes
 from bayes_eep.causal.simulation import BATCH, Paths
 from bayes_eep.errors import InputError
 from bayes_eep.inference.posterior import Posterior
-from bayes_eep.results import Result, by_draw, checked_prob
+from bayes_eep.margins.transform import Margins
+from bayes_eep.results import Result, by_draw, checked_prob, number
 
 if TYPE_CHECKING:
     from bayes_eep.causal.worlds import Forecast, Simulated, Worlds
 
-NOISY = "Monte Carlo error is above a third of the posterior sd for {share:.0%} of these values. Raise paths in propagate."
+_FEW_PATHS = 30
+
+
+def noise_notes(resolved: Array, stage: str = "propagate") -> tuple[str, ...]:
+    if np.all(resolved):
+        return ()
+    share = f" for {max(1 - np.mean(resolved), 0.01):.0%} of these values" if np.size(resolved) > 1 else ""
+    return (
+        f"Monte Carlo error is above a third of the posterior sd{share}. Raise paths or draws in {stage}.",
+    )
 
 
 def denoised(
     means: Array, draws: Array, name: str, bounds: tuple[float, float], **coords: Any
 ) -> tuple[xr.Dataset, tuple[str, ...]]:
-    """Labelled draws and their Monte Carlo error, from batch means (draw, batch, ...), with a note if it is large."""
+    """From batch means (draw, batch, ...): labelled draws, their Monte Carlo error, and a note on it."""
     result = denoise(means[..., None])
     error, _, resolved = result.errors(np.ones(1))
     dataset = xr.Dataset(
         {name: by_draw(result.draws[..., 0].clip(*bounds), draws, **coords), "mcse": (tuple(coords), error)}
     )
-    return dataset, () if resolved.all() else (NOISY.format(share=max(1 - resolved.mean(), 0.01)),)
+    return dataset, noise_notes(resolved)
 
 
 def _by_batch(values: Array) -> Array:
@@ -64,18 +74,28 @@ def exceedance_means(groups: list[list[int]], levels: Array, _: int, paths: Path
     return (_by_batch(all_exceed(groups, levels, paths.exponential)).astype(np.float32),)
 
 
+def target_groups(margins: Margins, targets: Any) -> tuple[list[list[int]], list[str]]:
+    """The columns of each target, which is a name or a list of names, and its label."""
+    wanted = [as_list(target) for target in as_list(margins.names if targets is None else targets)]
+    if not wanted or not all(wanted):
+        raise InputError("Name at least one variable in each target.")
+    groups = {
+        " & ".join(map(str, group)): [margins.index(name, "target") for name in group] for group in wanted
+    }
+    return list(groups.values()), list(groups)
+
+
 def chi(worlds: "Worlds", targets: Any, level: float | None, prob: float) -> Estimates:
     margins = worlds.posterior.margins
-    wanted = [as_list(target) for target in as_list(margins.names if targets is None else targets)]
-    groups = [[margins.index(name, "target") for name in group] for group in wanted]
+    groups, labels = target_groups(margins, targets)
     if level is None:
         draws = [worlds.posterior.margin_draw(s) for s in worlds.store.draws.ravel()[:50]]
         level = -np.log(
             max(np.mean([worlds.cause.conditions[0].chance(margins, draw) for draw in draws]), 1e-9)
         )
-    levels = np.full(len(margins.names), checked_levels(level)[0])
+    levels = np.full(len(margins.names), checked_level(level))
     (means,) = worlds.store.read(partial(exceedance_means, groups, levels))
-    coords = {"target": [" & ".join(map(str, group)) for group in wanted], "lag": worlds.cells.coords["lag"]}
+    coords = {"target": labels, "lag": worlds.cells.coords["lag"]}
     dataset, notes = denoised(means[:, :, 0], worlds.store.draws, "chi", (0, 1), **coords)
     seen = observed_means(worlds, lambda rows: all_exceed(groups, levels, View(worlds.cells).observed(rows)))
     dataset["observed"] = tuple(coords), seen[0]
@@ -105,11 +125,11 @@ def average_effect(worlds: "Worlds", scale: Scale, prob: float) -> Estimates:
         and worlds.posterior.margin_draws["shape"].quantile(0.95, ("chain", "draw")).max() > 0.5
     ):
         notes += (
-            "A tail with shape above 0.5 has no finite variance, so its mean in the data's units is unreliable.",
+            "A tail with shape above 0.5 has no finite variance, so its mean in the data's units is unsure.",
         )
     return Estimates(
         dataset,
-        f"The average effect of {worlds.cause} {view}",
+        f"The average effect of {'imposing ' if worlds.observational else ''}{worlds.cause} {view}",
         prob,
         worlds.notes + notes,
         worlds.causation().verdict,
@@ -130,11 +150,11 @@ def twins(worlds: "Worlds", impact: Impact, level: float | None, prob: float) ->
     factual, other = (values > levels.inner[0]).swapaxes(0, 1)
     cells = np.stack([factual & ~other, factual & other, ~factual & other], axis=1)
     result = denoise(batch_means(cells, worlds.store.batches))
-    # Half a path more in every cell keeps a ratio of empty cells wide.
-    padding = worlds.stream("twins").gamma(0.5, size=(len(values), 4)) / factual.size
-    caused, always, prevented, never = (
-        np.column_stack([result.draws, 1 - result.draws.sum(axis=1)]).clip(0) + padding
-    ).T
+    shares = np.column_stack([result.draws, 1 - result.draws.sum(axis=1)]).clip(0)
+    # What few paths show is known only as well as their count tells, which keeps a ratio of such cells wide.
+    counts = np.append(cells.sum(axis=(0, 2)), np.sum(~factual & ~other))
+    counted = worlds.stream("twins").gamma(counts + 0.5, size=shares.shape) / factual.size
+    caused, always, prevented, never = np.where(counts < _FEW_PATHS, counted, np.maximum(shares, 1e-12)).T
     p_factual, spare = caused + always, caused + never
     bounds = {"": caused, "_lower": np.maximum(caused - prevented, 0), "_upper": np.minimum(p_factual, spare)}
     found = {
@@ -148,41 +168,35 @@ def twins(worlds: "Worlds", impact: Impact, level: float | None, prob: float) ->
             for name, v in (found | {"non_monotone": prevented}).items()
         }
     )
-    dataset["mcse"] = dataset.std().to_dataarray("quantity") * np.sqrt(
-        np.max(np.diag(result.total) / np.maximum(result.draws.var(axis=0), 1e-300)).clip(1) / len(values)
-    )
-    title = f"Twin paths for {worlds.cause} and {levels.event(impact)}"
-    return Estimates(dataset, title, prob, worlds.notes, worlds.answer(impact, level, None, prob).verdict)
+    # The noisiest cell's ratio of total to posterior variance stands for that of every quantity.
+    common = counts[:3] >= _FEW_PATHS
+    ratio = np.max(np.diag(result.total)[common] / result.draws.var(axis=0)[common].clip(1e-300), initial=1)
+    dataset["mcse"] = dataset.std().to_dataarray("quantity") * np.sqrt(ratio / len(values))
+    title = f"Twin paths on whether {worlds.cause} causes {levels.event(impact)}"
+    answer = worlds.answer(impact, level, None, prob)
+    return Twins(dataset, title, prob, answer.notes, answer.verdict)
 
 
 def forecast_probability(forecast: "Forecast", impact: Impact, level: Any, prob: float) -> Estimates:
     values = forecast.impact_values(impact)[0]
     levels, estimator = choose_levels(impact, values, level, None, _no_quantile), forecast.estimator(values)
     chances = [estimator.chances(inner) for inner in levels.inner]
-    errors = [c.denoised.errors(np.ones(1)) for c in chances]
+    draws, counted = np.hstack([c.draws for c in chances]), np.hstack([c.counted for c in chances])
+    errors, _, resolved = map(np.array, zip(*(c.denoised.errors(np.ones(1)) for c in chances), strict=True))
     dataset = xr.Dataset(
         {
-            "probability": by_draw(
-                np.hstack([c.draws for c in chances]), forecast.store.draws, level=levels.shown
-            ),
-            "mcse": (
-                "level",
-                [
-                    float(e[0]) if c.counted[0] else c.draws.std()
-                    for c, e in zip(chances, errors, strict=True)
-                ],
-            ),
-            "extrapolated": ("level", [not c.counted[0] for c in chances]),
+            "probability": by_draw(draws, forecast.store.draws, level=levels.shown),
+            "mcse": ("level", np.where(counted, errors, draws.std(axis=0))),
+            "extrapolated": ("level", ~counted),
         }
     )
-    noisy = np.mean([not e[2] for e in errors])
-    notes = forecast.notes + ((NOISY.format(share=noisy).replace("propagate", "forecast"),) if noisy else ())
-    return Estimates(levels.finish(dataset), f"The chance of {levels.event(impact)}", prob, notes)
+    notes = (*forecast.notes, *reach_notes(chances, levels), *noise_notes(resolved | ~counted, "forecast"))
+    return Estimates(levels.finish(dataset), f"The chance that {levels.event(impact, 'will')}", prob, notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fan(Result):
-    """By world and lag, one variable's `median`, its quartiles, and the `lower` and `upper` ends of its band."""
+    """By world and lag, one variable's `median`, its quartiles, and its band from `lower` to `upper`."""
 
     figure = "fan"
 
@@ -190,6 +204,21 @@ class Fan(Result):
         if prob not in (None, self.prob):
             raise InputError("A fan's band is fixed when it is made. Pass prob to fan.")
         return frame(self.dataset)
+
+    def _statement(self) -> str:
+        median = self.dataset["median"].to_numpy()
+        at = self.dataset.isel(lag=np.abs(median[0] - median[-1]).argmax())
+        first, *other = (self._band(at.isel(world=world)) for world in range(len(median)))
+        subject = f"At lag {at['lag'].item()}, the median of {self.attrs['variable']} {self.attrs['scale']}"
+        return (
+            f"{subject} is {first} with the cause and {other[0]} without"
+            if other
+            else f"{subject} is {first}"
+        )
+
+    def _band(self, row: xr.Dataset) -> str:
+        median, lower, upper = (number(float(row[key])) for key in ("median", "lower", "upper"))
+        return f"{median} ({100 * self.prob:g}% of paths from {lower} to {upper})"
 
 
 def _one_variable(posterior: Posterior, view: View, j: int, s: int, paths: Paths) -> tuple[Array]:
@@ -206,6 +235,5 @@ def fan(simulated: "Simulated", variable: Any, scale: Scale, prob: float) -> Fan
     coords = {"world": worlds, "lag": simulated.cells.coords["lag"]}
     quantiles = np.quantile(values, list(names.values()), axis=(0, 3))
     dataset = xr.Dataset({name: (tuple(coords), q) for name, q in zip(names, quantiles, strict=True)}, coords)
-    return Fan(
-        dataset.assign_attrs(variable=str(variable), scale=str(view)), f"Paths of {variable} {view}", prob
-    )
+    dataset.attrs = {"variable": str(variable), "scale": str(view)}
+    return Fan(dataset, f"Paths of {variable} {view}", prob, getattr(simulated, "notes", ()))

@@ -13,6 +13,7 @@ from bayes_eep.arrays import Array
 from bayes_eep.errors import InputError, unknown
 from bayes_eep.margins import gpd
 from bayes_eep.margins.transform import MarginDraw, Margins
+from bayes_eep.results import in_words
 from bayes_eep.workers import whole_number
 
 _SCALE_WORDS = {
@@ -30,7 +31,8 @@ class GPD:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.shape, Real) and isinstance(self.scale, Real) and self.scale > 0):
+        finite = all(isinstance(x, Real) and np.isfinite(float(x)) for x in (self.shape, self.scale))
+        if not finite or self.scale <= 0:
             raise InputError(
                 f"A GPD scale needs a shape and a positive scale; got {self.shape!r}, {self.scale!r}."
             )
@@ -54,6 +56,11 @@ Scale = str | Callable[[Array], Array]
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _named(function: Any, kind: str) -> str:
+    name = getattr(function, "__name__", "")
+    return f"the {kind} {name}" if name.isidentifier() else f"the given {kind}"
 
 
 @dataclass(frozen=True)
@@ -103,7 +110,9 @@ class Cells:
     def weights(self, given: Any) -> Array:
         """From a mapping by cell or variable, a labelled table, or an array (lag, variable)."""
         if isinstance(given, xr.DataArray):
-            given = given.transpose("lag", "variable").to_pandas()
+            if "variable" not in given.dims or not set(given.dims) <= {"lag", "variable"}:
+                raise InputError(f"weights has the dimensions {given.dims}, and needs (lag, variable).")
+            given = given.transpose(..., "variable").to_pandas()
         if isinstance(given, pd.DataFrame):
             given = {(name, lag): value for name, column in given.items() for lag, value in column.items()}
         weights = np.zeros(self.shape)
@@ -124,16 +133,17 @@ class Cells:
             raise InputError(f"weights must be numbers: {error}") from None
         for lag, j in np.argwhere(~(np.isfinite(weights) & (weights >= 0))):
             raise InputError(
-                f"The weight of {self.margins.names[j]}+{lag + 1} is negative or not finite; weights must be 0 or more."
+                f"The weight of {self.margins.names[j]}+{lag + 1} is negative or not finite. "
+                "Weights must be 0 or more."
             )
         return weights
 
     def describe(self, chosen: Array) -> str:
         names, lags = np.array(self.margins.names)[chosen.any(axis=0)], np.flatnonzero(chosen.any(axis=1)) + 1
-        who = "all variables" if len(names) == self.shape[1] > 1 else ", ".join(names)
+        who = f"the {len(names)} variables" if len(names) == self.shape[1] > 2 else in_words(names)
         if len(lags) == self.horizon > 1:
             return f"{who} over the next {self.horizon} steps"
-        return f"{who} at lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
+        return f"{who} at lag{'s' * (len(lags) > 1)} {in_words(lags)}"
 
 
 @dataclass(frozen=True)
@@ -148,10 +158,10 @@ class View:
             raise unknown("scale", self.scale, (*_SCALE_WORDS, "GPD(shape, scale)", "a function of uniforms"))
 
     def __str__(self) -> str:
+        if isinstance(self.scale, GPD):
+            return f"on the GPD scale with shape {self.scale.shape:g} and scale {self.scale.scale:g}"
         return (
-            _SCALE_WORDS[self.scale]
-            if isinstance(self.scale, str)
-            else f"on the scale {getattr(self.scale, '__name__', self.scale)}"
+            _SCALE_WORDS[self.scale] if isinstance(self.scale, str) else f"on {_named(self.scale, 'scale')}"
         )
 
     def _from_uniform(self, uniform: Array) -> Array:
@@ -183,14 +193,15 @@ class View:
         signs = set(self.cells.margins.sign[chosen.any(axis=0)]) if self.scale == "data" else {1.0}
         if len(signs) > 1:
             raise InputError(
-                "In the data's units an impact cannot mix upper and lower tails. Choose variables of one kind."
+                "In the data's units an impact cannot mix upper and lower tails. "
+                "Choose variables of one kind."
             )
         return float(signs.pop())
 
 
 @dataclass(frozen=True)
 class Impact:
-    """Its value passes the level when the impact happens. A function that returns truth values needs no level."""
+    """It happens when its value passes the level. A function that returns truth values needs no level."""
 
     view: View
     chosen: Array
@@ -214,13 +225,13 @@ class Impact:
         if weights is not None and impact != "mean":
             raise InputError("weights go with the impact 'mean' only.")
         if callable(impact):
+            if chosen.sum() != chosen.any(axis=0).sum() * chosen.any(axis=1).sum():
+                raise InputError(
+                    "An impact function gets the same lags of every variable. Choose whole variables and "
+                    "lags, and pick single cells inside the function."
+                )
             return cls(
-                view,
-                chosen,
-                None,
-                impact,
-                1.0,
-                f"{getattr(impact, '__name__', 'the function')} of {cells.describe(chosen)}",
+                view, chosen, None, impact, 1.0, f"{_named(impact, 'function')} of {cells.describe(chosen)}"
             )
         if impact == "mean":
             values = chosen * (1.0 if weights is None else cells.weights(weights))
@@ -228,21 +239,19 @@ class Impact:
                 raise InputError("All weights are zero. At least one must be positive.")
             text = f"the {'' if weights is None else 'weighted '}mean of {cells.describe(values > 0)}"
             return cls(view, values > 0, values / values.sum(), None, view.direction(values > 0), text)
-        ranks = {"any": 1, "all": int(chosen.sum())}
-        if not isinstance(impact, AtLeast) and impact not in tuple(ranks):
-            raise unknown("impact", impact, ("mean", *ranks, "AtLeast(m)", "a function of the paths"))
-        rank, word = (
-            (impact.count, f"at least {impact.count}")
-            if isinstance(impact, AtLeast)
-            else (ranks[impact], impact)
-        )
+        if isinstance(impact, AtLeast):
+            rank, words = impact.count, f"at least {impact.count} of the values"
+        elif impact in ("any", "all"):
+            rank, words = (1, "any value") if impact == "any" else (int(chosen.sum()), "every value")
+        else:
+            raise unknown("impact", impact, ("mean", "any", "all", "AtLeast(m)", "a function of the paths"))
         if rank > chosen.sum():
             raise InputError(f"The impact asks for at least {rank} of only {chosen.sum()} values.")
-        return cls(view, chosen, None, rank, view.direction(chosen), f"{word} of {cells.describe(chosen)}")
+        return cls(view, chosen, None, rank, view.direction(chosen), f"{words} of {cells.describe(chosen)}")
 
     def of(self, futures: Array) -> Array:
         """One value for each path of (lag, variable, path), turned so that larger is more extreme."""
-        if self.weights is not None and (self.view.scale == "exponential" and futures.dtype == np.float32):
+        if self.weights is not None and futures.dtype == np.float32:  # simulated, so none is missing
             return self.weights.ravel().astype(np.float32) @ futures.reshape(self.weights.size, -1)
         if self.weights is not None:
             return self.direction * self.weights[self.chosen] @ futures[self.chosen]
@@ -251,11 +260,13 @@ class Impact:
         labelled = xr.DataArray(
             futures.transpose(2, 0, 1), self.view.cells.coords, ("path", "lag", "variable")
         )
+        # Indexing copies, so a function that writes to its argument leaves the stored paths alone.
         values = np.asarray(self.rule(labelled[:, self.chosen.any(axis=1), self.chosen.any(axis=0)]))
         if values.shape != futures.shape[2:] or values.dtype.kind not in "bfiu" or np.isnan(values).any():
             raise InputError(
-                "The impact function gets a DataArray (path, lag, variable) and must return one number or truth "
-                f"value for each path, without NaN. For {futures.shape[2]} paths it returned shape {values.shape}."
+                "The impact function gets a DataArray (path, lag, variable) and must return one number or "
+                f"truth value for each path, without NaN. For {futures.shape[2]} paths it returned shape "
+                f"{values.shape}."
             )
         return values
 

@@ -9,7 +9,8 @@ from bayes_eep.vine.paths import last_row_log_density
 from bayes_eep.vine.structure import Vine
 
 _NODES = 10
-_NEGLIGIBLE = 7.0  # log density below the highest, where the second grid ends
+_NEGLIGIBLE = 7.0  # log density below the highest, where a finer grid ends
+_REFINEMENTS = 3
 
 
 def _draw(nodes: Array, heights: Array, uniforms: Array) -> Array:
@@ -31,40 +32,42 @@ def _draw(nodes: Array, heights: Array, uniforms: Array) -> Array:
     return nodes[segment, paths] + share * np.diff(nodes, axis=0)[segment, paths]
 
 
+def _matters(heights: Array) -> Array:
+    return heights > heights.max(axis=1, keepdims=True) - _NEGLIGIBLE
+
+
+def _finer(nodes: Array, heights: Array) -> Array:
+    """An even grid over the sorted nodes (side, node, path) that hold the mass, and one more at each end."""
+    matters, last = _matters(heights), nodes.shape[1] - 1
+    before = np.maximum(matters.argmax(axis=1, keepdims=True) - 1, 0)
+    after = np.minimum(last - matters[:, ::-1].argmax(axis=1, keepdims=True) + 1, last)
+    low, high = (np.take_along_axis(nodes, end, 1) for end in (before, after))
+    return low + (high - low) * np.linspace(0, 1, _NODES + 2)[1:-1, None]
+
+
 def redraw_both_ways(vine: Vine, windows: Array, variable: int, chance: float, uniforms: Array) -> Array:
-    """Uniform values above and below the threshold that is passed with `chance`, from the same random numbers.
+    """Uniforms above and below the threshold that is passed with `chance`, from the same random numbers.
 
     The density of the normal score is tabulated on a coarse grid, and again where that finds its mass.
     """
-    cut, paths = -special.ndtri(chance), np.arange(windows.shape[2])
-    grid = np.linspace(0, 1, _NODES)[:, None]
 
-    def heights(nodes: Array) -> Array:
-        flat = nodes.reshape(2 * _NODES, -1)
-        return (last_row_log_density(vine, windows, variable, special.ndtr(flat)) - flat**2 / 2).reshape(
-            nodes.shape
-        )
+    def log_density(scores: Array) -> Array:
+        flat = scores.reshape(2 * _NODES, -1)
+        found = last_row_log_density(vine, windows, variable, special.ndtr(flat)) - flat**2 / 2
+        return found.reshape(scores.shape)
 
+    cut, steps = -special.ndtri(chance), np.linspace(0, 1, _NODES)[:, None] ** 1.5
     reach = min(max(abs(cut) + 2.5, 5.0), LARGEST_SCORE)
-    coarse = np.array([cut + (reach - cut) * grid**1.5, cut - (reach + cut) * grid[::-1] ** 1.5]).repeat(
-        len(paths), 2
+    nodes = np.array([cut + (reach - cut) * steps, cut - (reach + cut) * steps[::-1]]).repeat(
+        len(uniforms), 2
     )
-    known, fine = heights(coarse), np.empty_like(coarse)
-    for side, values in enumerate(known):
-        matters = values > values.max(axis=0) - _NEGLIGIBLE
-        first, last = matters.argmax(axis=0), _NODES - 1 - matters[::-1].argmax(axis=0)
-        low, high = (
-            coarse[side, np.maximum(first - 1, 0), paths],
-            coarse[side, np.minimum(last + 1, _NODES - 1), paths],
-        )
-        fine[side] = low + (high - low) * grid
-    both = zip(
-        np.concatenate([coarse, fine], axis=1), np.concatenate([known, heights(fine)], axis=1), strict=True
-    )
-    drawn = []
-    for nodes, values in both:
-        order = np.argsort(nodes, axis=0)
-        drawn.append(
-            _draw(np.take_along_axis(nodes, order, 0), np.take_along_axis(values, order, 0), uniforms)
-        )
-    return special.ndtr(drawn)
+    heights = log_density(nodes)
+    for _ in range(_REFINEMENTS):
+        added = _finer(nodes, heights)
+        nodes, heights = np.hstack([nodes, added]), np.hstack([heights, log_density(added)])
+        order = np.argsort(nodes, axis=1)
+        nodes, heights = np.take_along_axis(nodes, order, 1), np.take_along_axis(heights, order, 1)
+        # Strong dependence makes a narrow peak, which mostly lies below the threshold.
+        if _matters(heights)[1].sum(axis=0).mean() > 0.7 * _NODES:
+            break
+    return special.ndtr([_draw(*side, uniforms) for side in zip(nodes, heights, strict=True)])

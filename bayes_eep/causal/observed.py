@@ -1,5 +1,6 @@
 """The observed frequencies of an impact, and whether a model agrees with them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayes_eep.arrays import Array
 from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.impacts import Impact
 from bayes_eep.causal.probabilities import causation
+from bayes_eep.causal.starts import FEWEST_STARTS
 from bayes_eep.inference.blocks import Blocks
 from bayes_eep.margins.transform import Margins
 
@@ -43,7 +45,10 @@ class Record(NamedTuple):
             return np.sum(self.worlds & (self.values > level), axis=1) / self.worlds.sum(axis=1)
 
     def resampled(self, level: float, rng: np.random.Generator) -> Array:
-        """(replicate, quantity), by the block Bayesian bootstrap."""
+        """(replicate, quantity), by the block Bayesian bootstrap.
+
+        Ranks and thresholds are held fixed, so on scales other than the data's it errs on the wide side.
+        """
         weights, happened = self.blocks.draw_weights(rng, REPLICATES), self.values > level
         sides = []
         for counts in self.by_block(happened), self.by_block(~happened):
@@ -96,7 +101,7 @@ def compare(record: Record, level: float, start_rows: Array | None, happened: Ar
         variance * np.clip(rarer / np.maximum(seen, 1), 1, None), 4 * np.maximum(rarer - seen, 0) + 1
     )
     p_value = 2 * stats.t.sf(np.abs(miss) * total / np.sqrt(variance), blocks - 1)
-    return Agreement(miss, np.where(counts.sum(axis=1) > 0, p_value, np.nan))
+    return Agreement(miss, np.where(counts.sum(axis=1) >= FEWEST_STARTS, p_value, np.nan))
 
 
 def verdicts(agreement: Agreement, posterior_sd: Array, tests: int) -> Array:
@@ -105,3 +110,7 @@ def verdicts(agreement: Agreement, posterior_sd: Array, tests: int) -> Array:
     adjusted, size = agreement.p_value * tests, np.abs(agreement.miss)
     suspect = np.isnan(adjusted) | ((adjusted < 0.1) & (size > posterior_sd))
     return suspect.astype(int) + ((adjusted < 0.02) & (size > 2 * posterior_sd))
+
+
+def worst(found: Iterable[str | None]) -> str:
+    return VERDICTS[max(VERDICTS.index(verdict) for verdict in found if verdict)]

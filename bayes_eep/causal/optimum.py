@@ -10,18 +10,20 @@ import xarray as xr
 from bayes_eep.arrays import Array
 from bayes_eep.causal.answers import MEANINGS, Causation, Optimum, PenaltyPath
 from bayes_eep.causal.impacts import Impact, Scale
+from bayes_eep.causal.observed import worst
 from bayes_eep.causal.penalties import relative_entropy
-from bayes_eep.causal.questions import checked_levels, default_level
+from bayes_eep.causal.questions import checked_levels, search_level
 from bayes_eep.causal.search import best_weights, refine_weights
 from bayes_eep.causal.simulation import BATCH, Paths, PathStore
-from bayes_eep.causal.surface import ImpactQuantile, fluke_floor
-from bayes_eep.errors import InputError, unknown
+from bayes_eep.causal.surface import fluke_floor
+from bayes_eep.errors import unknown
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.results import by_draw
 
 if TYPE_CHECKING:
     from bayes_eep.causal.worlds import Worlds
 
+STRENGTHS = (0, 0.001, 0.01, 0.1, 0.5, 1, 5, 10, 100, 200)
 _DRAWS = 64
 _POOLED_PATHS = 130_000
 _NOISE_REPLICATES = 24
@@ -50,19 +52,10 @@ class Search:
     ) -> None:
         if objective not in tuple(MEANINGS):
             raise unknown("objective", objective, MEANINGS)
-        if np.ndim(level) or np.ndim(quantile) or (level is not None and quantile is not None):
-            raise InputError("Weights are optimised at one level, or at one level_quantile.")
         self.worlds, self.objective, self.allowed, self.scale = worlds, objective, allowed, scale
         self.asked, self.workers = (level, quantile), worlds.store.workers
         self.impact = Impact.parse(worlds.cells, weights=allowed, scale=scale)
-        self.level: float | ImpactQuantile
-        if quantile is None:
-            self.level = (
-                self.impact.direction
-                * checked_levels(default_level(self.impact) if level is None else level)[0]
-            )
-        else:
-            self.level = ImpactQuantile(quantile, worlds.factual_share)
+        self.level = search_level(self.impact, level, quantile, min(worlds.factual_share, 1 - 1e-9))
         (self.samples,) = worlds.training.read(partial(_cell_values, worlds.posterior, self.impact))
         self.floor = fluke_floor(self.samples.shape[2], self.samples.shape[3])
         batches = max(1, _POOLED_PATHS // (len(self.samples) * BATCH))
@@ -104,7 +97,9 @@ class Search:
             return refine_weights(sample[0], sample[1], self.level, self.objective, best, **options)
 
         found = self._on_grid(
-            self.workers.local(refine, range(draws + _NOISE_REPLICATES), "Intervals for the weights")
+            self.workers.local(
+                refine, range(draws + min(draws, _NOISE_REPLICATES)), "Intervals for the weights"
+            )
         )
         coords = self.worlds.cells.coords
         grids = {
@@ -121,29 +116,40 @@ class Search:
             notes += (
                 "The weights' intervals include Monte Carlo error (mcse), which is over a third of their sd.",
             )
+        if valued.table()["lower"].sel(quantity=self.objective) < 1e-3:
+            notes += (f"Even the best {self.objective} cannot be told from 0, so the weights say little.",)
         return Optimum(dataset, self._title(), prob, notes, valued.verdict, self.objective, valued)
 
     def _title(self) -> str:
-        return f"For the cause {self.worlds.cause} and {self.worlds.cells.describe(self.allowed)}"
+        return (
+            f"For the cause {self.worlds.cause} and its impact on {self.worlds.cells.describe(self.allowed)}"
+        )
 
     def path(self, penalty: str, strengths: Sequence[float], prob: float) -> PenaltyPath:
-        ordered = sorted(set(checked_levels(strengths)))
+        ordered = np.unique(checked_levels(strengths, "strengths"))
         found = self.workers.local(partial(self._best, penalty), ordered, f"Following the {penalty} penalty")
         valued = [self._valued(weights, prob) for weights in found]
-        values = np.stack([result[self.objective].to_numpy().ravel() for result in valued], axis=1)
-        dataset = xr.Dataset(
-            {
-                "value": by_draw(values, self.worlds.store.draws, strength=ordered),
-                "best": xr.DataArray(self._on_grid(found), {"strength": ordered} | self.worlds.cells.coords),
-                "relative_entropy": ("strength", [relative_entropy(weights) for weights in found]),
-            }
-        )
-        verdict = max((result.verdict for result in valued), key=["pass", "warn", "fail"].index)
         return PenaltyPath(
-            dataset,
+            path_dataset(ordered, [answer[self.objective] for answer in valued], found, self.impact),
             f"{self._title()}, along the {penalty} penalty",
             prob,
-            self.worlds.notes,
-            verdict,
+            max(valued, key=lambda answer: len(answer.notes)).notes,
+            worst(answer.verdict for answer in valued),
             self.objective,
         )
+
+
+def path_dataset(
+    strengths: Array, values: list[xr.DataArray], found: list[Array], impact: Impact
+) -> xr.Dataset:
+    """From each strength's draws of the objective, and its weights on the impact's chosen cells."""
+    grids = np.zeros((len(found), *impact.chosen.shape))
+    grids[:, impact.chosen] = found
+    value = xr.concat([draws.reset_coords(drop=True) for draws in values], "strength")
+    return xr.Dataset(
+        {
+            "value": value.transpose(..., "strength"),
+            "best": xr.DataArray(grids, {"strength": strengths} | impact.view.cells.coords),
+            "relative_entropy": ("strength", relative_entropy(found)),
+        }
+    )

@@ -1,4 +1,4 @@
-"""From simulated impacts to draws of each world's probability, also where few paths or none have the impact."""
+"""From simulated impacts to draws of each world's probability, also where few paths have the impact."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from bayes_eep.margins import gpd
 QUANTITIES = ("p_factual", "p_counterfactual", "PN", "PS", "PNS")
 _FEW_HITS = 30  # among all paths, below which counting says little
 _ANCHOR, _TAIL = 0.02, 0.005  # shares of the paths: where draws can still be told apart, and the GPD's part
-_MODEL_ERROR = (
-    0.12  # sd of an extrapolated log probability, for each unit that it falls below the GPD's start
-)
+# The sd of an extrapolated log probability, for each unit that it falls below the GPD's start.
+_MODEL_ERROR = 0.12
+_LEAST_CHANCE = 1e-12
 
 
 def causation(p_factual: Array, p_counterfactual: Array) -> Array:
@@ -31,6 +31,12 @@ def _gradients(p_factual: float, p_counterfactual: float) -> Array:
     return np.array(
         [[1, 0], [0, 1], [p_counterfactual / f**2, -1 / f], [1 / spare, (f - 1) / spare**2], [1, -1]]
     )
+
+
+def _pooled_chance(count: float, size: int, draws: int, rng: np.random.Generator) -> Array:
+    """The mid-p confidence distribution of a binomial chance. Its interval reaches 0 if the count is 0."""
+    above = rng.permutation(draws) % 2
+    return rng.beta(np.maximum(count + above, 1e-3), np.maximum(size - count + 1 - above, 1e-3))
 
 
 class _ImpactTail:
@@ -92,6 +98,11 @@ class Chances(NamedTuple):
     def counted(self) -> Array:
         return ~(self.extrapolated | self.unreached)
 
+    @property
+    def ratio_unknown(self) -> bool:
+        """Whether the paths say nothing about the ratio of the two worlds' chances."""
+        return bool(self.hits.max() < (_FEW_HITS if self.unreached.any() else 1))
+
 
 class Estimator:
     """For impact values (draw, world, path)."""
@@ -109,20 +120,20 @@ class Estimator:
         for world, (tail, count) in enumerate(zip(self._tails, hits, strict=True)):
             rare = count < min(len(draws), _TAIL * size) and self.values.dtype.kind == "f"
             beyond = tail.extrapolate(level, rng) if rare and count < 3 * _FEW_HITS else None
-            pooled = rng.beta(count + 0.5, size - count + 0.5, len(draws))
+            pooled = _pooled_chance(count, size, len(draws), rng)
             if beyond is not None:
                 draws[:, world], extrapolated[world] = beyond, True
             elif min(count, size - count) < _FEW_HITS:
                 draws[:, world], unreached[world] = pooled, True
             elif rare:
                 draws[:, world] = tail.spread(pooled)
-        floor = np.where(extrapolated | unreached, 1e-300, 0.01 / size)
-        return Chances(draws.clip(floor, 1 - 1e-12), hits, extrapolated, unreached, denoised)
+        floor = np.where(extrapolated | unreached, _LEAST_CHANCE, 0.01 / size)
+        return Chances(draws.clip(floor, 1 - _LEAST_CHANCE), hits, extrapolated, unreached, denoised)
 
     def causation(self, chances: Chances) -> tuple[Array, Array, Array, Array]:
-        """Draws of the five quantities, the two Monte Carlo errors of each, and whether those are small enough."""
+        """Draws of the five quantities, the two Monte Carlo errors of each, and whether those are small."""
         draws = causation(*chances.draws.T)
-        if chances.unreached.any() and chances.hits.max() < _FEW_HITS:
+        if chances.ratio_unknown:
             # A bound on one chance says nothing of its ratio to another that is as small.
             draws[:, QUANTITIES.index("PN")] = np.random.default_rng(self._seed).random(len(draws))
         gradients = _gradients(*chances.draws.mean(axis=0))
@@ -130,5 +141,5 @@ class Estimator:
         # A world that was not counted matters to a quantity if it brings a real part of its spread.
         shares = np.abs(gradients) * chances.draws.std(axis=0)
         guessed = np.any((shares > 0.2 * shares.max(axis=1, keepdims=True)) & ~chances.counted, axis=1)
-        errors = (np.where(guessed, draws.std(axis=0), error) for error in (mean_error, end_error))
-        return draws, next(errors), next(errors), resolved & ~guessed
+        mean_error, end_error = np.where(guessed, draws.std(axis=0), [mean_error, end_error])
+        return draws, mean_error, end_error, resolved & ~guessed

@@ -62,6 +62,7 @@ def choose_starts(
             raise InputError(
                 "An intervention redraws one variable. For several at once, use observational worlds."
             )
+        choose_starts(margins, order, cause, "observational", starts)  # those are simulated beside it
         return starting.Intervened(cause, starting.ordered_rows(margins, order), starts == "model"), ()
     rows = starting.ordered_rows(margins, order - 1)
     count = int(cause.holds(margins, rows).sum())
@@ -76,9 +77,8 @@ def choose_starts(
         raise InputError(
             f"{rare}; {starting.FEWEST_STARTS} are needed. Lower its threshold, or use starts='model'."
         )
-    return starting.Modelled(cause, rows), (f"{rare}, so starting states are drawn from the model.",) * (
-        starts == "auto"
-    )
+    notes = (f"{rare}, so starting states are drawn from the model.",) if starts == "auto" else ()
+    return starting.Modelled(cause, rows), notes
 
 
 def _past_the_end(posterior: Posterior, what: str, chance: Any) -> tuple[str, ...]:
@@ -88,11 +88,14 @@ def _past_the_end(posterior: Posterior, what: str, chance: Any) -> tuple[str, ..
     )
     if share > 0.5:
         raise InputError(
-            f"{what} lies beyond the upper end point of its fitted tail, so the model cannot produce it. Use a less extreme value."
+            f"{what} lies beyond the end point of its fitted tail, or has a chance below "
+            f"{starting.RAREST:g}, so the model cannot produce it. Use a less extreme value."
         )
+    if not share:
+        return ()
     return (
         f"{what} lies beyond the fitted end point in {share:.0%} of the draws, which take it as that end.",
-    ) * bool(share)
+    )
 
 
 def propagate(
@@ -115,7 +118,8 @@ def propagate(
         if worlds == "interventional"
         else None
     )
-    warn_all(notes if natural is None else ())
+    if natural is None:
+        warn_all(notes)
     common = posterior, chosen, cause.variables, horizon, effort.seed
     store = effort.store(ApartSimulator(*common, apart) if apart else Simulator(*common))
     result = Worlds(store, cause, natural, natural.notes if natural else notes)
@@ -136,35 +140,52 @@ def _resolved(worlds: Worlds) -> bool:
     return all(estimator.causation(c)[3].all() for c in chances if c.hits.min() > len(c.draws))
 
 
-def forecast(posterior: Posterior, past: pd.DataFrame | None, horizon: int, effort: Effort) -> Forecast:
-    margins, order = posterior.margins, posterior.order
-    past = margins.data if past is None else past
-    for name in set(margins.names) - set(past.columns):
-        raise InputError(f"The given past has no column {name!r}.")
+def _recent_rows(margins: Margins, past: pd.DataFrame, order: int) -> pd.DataFrame:
+    for name in margins.names:
+        if name not in past.columns:
+            raise InputError(f"The given past has no column {name!r}. It needs all of the model's columns.")
     recent = past[margins.names].iloc[-order:]
+    rows = "the last row" if order == 1 else f"the last {order} rows"
     if len(recent) < order:
-        raise InputError(
-            f"A model of order {order} needs the last {order} rows; the given past has {len(recent)}."
-        )
+        raise InputError(f"A model of order {order} needs {rows}; the given past has {len(recent)}.")
     for name in recent.columns[~np.isfinite(recent).all()]:
-        raise InputError(
-            f"Column {name!r} is missing or infinite in the last {order} rows of the past. Give complete rows."
-        )
-    row = 0
-    if margins.cycles:
-        row = int(extend_index(margins.data.index, LONGEST_HORIZON).get_indexer(recent.index[-1:])[0])
-        if not 0 <= row <= len(margins.data) + LONGEST_HORIZON - 1 - checked_horizon(horizon):
+        raise InputError(f"Column {name!r} is missing in {rows} of the past. Give a past that ends complete.")
+    if order > 1 and all(isinstance(frame.index, pd.DatetimeIndex) for frame in (recent, margins.data)):
+        steps, usual = np.diff(recent.index.to_numpy()), np.diff(margins.data.index.to_numpy())
+        if steps.min() < usual.min() or steps.max() > usual.max():
             raise InputError(
-                f"With cycles, the past needs time stamps on the data's grid, and the forecast must end within {LONGEST_HORIZON} steps of the data."
+                f"The past's last rows are {pd.Timedelta(steps.max())} apart, and the data's "
+                f"{pd.Timedelta(usual.min())}. Give consecutive rows at the data's time step."
             )
-    values, notes = margins.to_working(recent), ()
+    return recent
+
+
+def _place_in_cycles(margins: Margins, recent: pd.DataFrame, horizon: int) -> int:
+    """The row of the data, or of their continuation, at which the past ends."""
+    times = extend_index(margins.data.index, LONGEST_HORIZON)
+    row = int(times.get_indexer(recent.index[-1:])[0])
+    if not 0 <= row < len(times) - horizon:
+        raise InputError(
+            "With cycles, the past needs time stamps on the data's grid, and the forecast must end within "
+            f"{LONGEST_HORIZON} steps of the data."
+        )
+    return row
+
+
+def forecast(posterior: Posterior, past: pd.DataFrame | None, horizon: int, effort: Effort) -> Forecast:
+    margins, horizon = posterior.margins, checked_horizon(horizon)
+    recent = _recent_rows(margins, margins.data if past is None else past, posterior.order)
+    row = _place_in_cycles(margins, recent, horizon) if margins.cycles else 0
+    values = margins.to_working(recent)
+    notes: tuple[str, ...] = ()
     for j, (name, peak) in enumerate(zip(margins.names, values.max(axis=0, keepdims=True).T, strict=True)):
         notes += _past_the_end(
             posterior,
             f"The given past of {name!r}",
             lambda draw, j=j, x=peak: 1 - margins.to_uniform(draw, j, x)[0],
         )
-    simulator = Simulator(
-        posterior, starting.Given(margins, values, row), (), checked_horizon(horizon), effort.seed
-    )
+        if margins.by_rank[j] and peak[0] > margins.ordered[j][-1]:
+            notes += (f"The given past of {name!r} is beyond its record, and is taken as that record.",)
+    warn_all(notes)
+    simulator = Simulator(posterior, starting.Given(margins, values, row), (), horizon, effort.seed)
     return Forecast(effort.store(simulator), notes)

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_eep.arrays import Array
 from bayes_eep.causal import effects
 from bayes_eep.causal.answers import PropagationMap
 from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.impacts import View, as_list
 from bayes_eep.causal.noise import denoise
-from bayes_eep.causal.observed import VERDICTS
+from bayes_eep.causal.observed import worst
 from bayes_eep.causal.propagation import Effort, propagate
-from bayes_eep.causal.questions import checked_levels
+from bayes_eep.causal.questions import checked_level
+from bayes_eep.errors import InputError
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.margins.prepare import checked_quantile
 
@@ -33,16 +35,16 @@ def propagation_map(
 ) -> PropagationMap:
     """The impact is one target at one lag passing its own threshold, unless a `level` is given."""
     margins = posterior.margins
-    names = [
-        margins.names[margins.index(name, "cause")]
-        for name in as_list(margins.names if causes is None else causes)
-    ]
+    wanted = as_list(margins.names if causes is None else causes)
+    names = list(dict.fromkeys(margins.names[margins.index(name, "cause")] for name in wanted))
+    if not names:
+        raise InputError("Name at least one variable as a cause.")
     quantiles = (
         margins.bulk_share
         if quantile is None
         else np.full(len(margins.names), checked_quantile("the map", quantile))
     )
-    levels = -np.log1p(-quantiles) if level is None else np.full(len(quantiles), checked_levels(level)[0])
+    levels = -np.log1p(-quantiles) if level is None else np.full(len(quantiles), checked_level(level))
     groups, effort = [[j] for j in range(len(levels))], replace(effort, paths=effort.paths or _PATHS)
     differences, observed, verdicts = [], [], []
     for name in names:
@@ -63,10 +65,18 @@ def propagation_map(
     dataset["observed"] = tuple(coords), np.array(observed)
 
     among = gains[:, :, :, [margins.names.index(name) for name in names]]
-    lead = among - among.swapaxes(2, 3)
-    for key, values in (("drives_by_lag", lead), ("drives", lead.mean(axis=-1))):
-        chance = np.mean(denoise(values[..., None]).draws[..., 0] > 0, axis=0)
-        chance[np.diag_indices(len(names))] = np.nan
-        labels = dict(list((coords | {"target": names}).items())[: chance.ndim])
-        dataset[key] = xr.DataArray(chance, labels).reindex(target=margins.names)
-    return PropagationMap(dataset, f"PNS in {worlds} worlds", prob, notes, max(verdicts, key=VERDICTS.index))
+    labels = coords | {"target": names}
+    dataset["drives_by_lag"] = xr.DataArray(_drives(among), labels).reindex(target=margins.names)
+    del labels["lag"]
+    dataset["drives"] = xr.DataArray(_drives(among.mean(axis=-1)), labels).reindex(target=margins.names)
+    return PropagationMap(dataset, f"PNS in {worlds} worlds", prob, notes, worst(verdicts))
+
+
+def _drives(gains: Array) -> Array:
+    """How often a cause's PNS is above the reverse one, from gains (draw, batch, cause, target, ...)."""
+    leads = gains - gains.swapaxes(2, 3)
+    positive = [denoise(values[..., None]).draws[..., 0] > 0 for values in (gains, leads)]
+    # Where a draw has no link at all, its worlds are the same path by path. That zero is exact, and no lead.
+    chance = np.mean(positive[0] & positive[1] & gains.any(axis=1), axis=0)
+    chance[np.diag_indices(len(chance))] = np.nan
+    return chance

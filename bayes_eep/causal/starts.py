@@ -1,4 +1,4 @@
-"""Where paths start: in observed rows, in windows drawn from the model, after an intervention, or in a given past."""
+"""Where paths start: in observed rows, in the model's own, after an intervention, or in a given past."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,6 +71,8 @@ class Observed:
 
 @dataclass(frozen=True, eq=False)
 class Anywhere:
+    """Both worlds start at the same rows, whether the cause held there or not."""
+
     cause: Cause
     candidates: Array
 

@@ -13,12 +13,12 @@ from bayes_eep.causal import effects, observed, optimum
 from bayes_eep.causal.answers import Causation, Estimates, Optimum, PenaltyPath
 from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.impacts import Cells, Impact, Scale
-from bayes_eep.causal.probabilities import Estimator
-from bayes_eep.causal.questions import Levels, choose_levels, modelled_part, observed_part
+from bayes_eep.causal.probabilities import QUANTITIES, Estimator
+from bayes_eep.causal.questions import Levels, choose_levels, curve_levels, modelled_part, observed_part
 from bayes_eep.causal.simulation import BATCH, Paths, PathStore
 from bayes_eep.causal.starts import Observed
 from bayes_eep.inference.posterior import Posterior
-from bayes_eep.results import DEFAULT_PROB, display_html
+from bayes_eep.results import DEFAULT_PROB, display_html, number
 from bayes_eep.workers import random_stream
 
 
@@ -67,6 +67,10 @@ class Simulated:
         first = self.posterior.margins.names[(*self.store.simulator.causes, 0)[0]]
         return self.fan(first if variable is None else variable, scale).plot(ax)
 
+    def _size(self) -> str:
+        steps, paths = f"{self.horizon} step{'s' * (self.horizon > 1)}", self.store.batches * BATCH
+        return f"{steps}, with {paths} paths for each of {self.store.draws.size} posterior draws"
+
     def _repr_html_(self) -> str:
         return display_html([repr(self)])
 
@@ -80,10 +84,8 @@ class Worlds(Simulated):
     notes: tuple[str, ...] = field(default=())
 
     def __repr__(self) -> str:
-        return (
-            f"{'Interventional' if self.observational else 'Observational'} worlds with and without {self.cause}: "
-            f"{self.horizon} steps, {self.store.draws.size} posterior draws of {self.store.batches * BATCH} paths each."
-        )
+        kind = "Interventional" if self.observational else "Observational"
+        return f"{kind} worlds with and without {self.cause}: {self._size()}."
 
     @cached_property
     def factual_share(self) -> float:
@@ -117,8 +119,8 @@ class Worlds(Simulated):
     ) -> Causation:
         """p_factual, p_counterfactual, PN, PS and PNS for the event that the impact passes `level`.
 
-        `impact` is "mean" (with `weights`, equal by default), "any", "all", `AtLeast(m)`, or a function from a
-        DataArray (path, lag, variable) to a number or truth value for each path. `variables`, `lags` and
+        `impact` is "mean" (with `weights`, equal by default), "any", "all", `AtLeast(m)`, or a function from
+        a DataArray (path, lag, variable) to a number or truth value for each path. `variables`, `lags` and
         `exclude` choose its cells. `scale` is "exponential", "uniform", "data", `GPD(shape, scale)` or a
         function of uniforms. `level_quantile` sets the level by the impact's own stationary distribution.
         """
@@ -129,8 +131,7 @@ class Worlds(Simulated):
         """`causation` over a range of levels, from common impacts to the rarest that the paths reach."""
         chosen = Impact.parse(self.cells, **impact)
         values = self.impact_values(chosen)[0]
-        levels = np.linspace(np.quantile(values[:, 1], 0.02), np.quantile(values[:, 0], 0.999), points)
-        return self.answer(chosen, chosen.direction * levels, None, prob)
+        return self.answer(chosen, curve_levels(chosen, values[:, 0], values[:, 1], points), None, prob)
 
     def answer(self, impact: Impact, level: Any, level_quantile: Any, prob: float) -> Causation:
         natural = self.observational or self
@@ -149,7 +150,8 @@ class Worlds(Simulated):
             dataset["observational"] = beside
         dataset = dataset.merge(observed_part(record, levels, self.stream("observed")))
         dataset["check"] = "level", np.array(observed.VERDICTS)[checks]
-        title = f"{'imposing ' * bool(self.observational)}{self.cause} is necessary and sufficient for {levels.event(impact)}"
+        cause = f"imposing {self.cause}" if self.observational else self.cause
+        title = f"{cause} is necessary and sufficient for {levels.event(impact)}"
         return Causation(
             levels.finish(dataset),
             title,
@@ -178,13 +180,14 @@ class Worlds(Simulated):
         remarks = []
         if np.isnan(agreement.p_value).any():
             remarks.append(
-                "The data hold no complete record of this cause and impact, so the model cannot be checked."
+                "The data hold too few records of this cause and impact, so the model cannot be checked."
             )
         elif grades.any():
+            name, miss = QUANTITIES[world], agreement.miss[i, world]
             remarks.append(
-                f"The model's {('p_factual', 'p_counterfactual')[world]} is {abs(agreement.miss[i, world]):.3f} "
-                f"{'above' if agreement.miss[i, world] > 0 else 'below'} the observed one, more than sampling explains. "
-                "The interval does not cover such a miss. See fit.check(), and try cycles or a higher order."
+                f"The model's {name} is {number(abs(miss))} {'above' if miss > 0 else 'below'} the observed "
+                f"one{levels.at([i])}, more than sampling explains. The interval does not cover such a miss. "
+                "See fit.check(), and try cycles or a higher order."
             )
         return grades.max(axis=1), remarks
 
@@ -218,13 +221,13 @@ class Worlds(Simulated):
         level: float | None = None,
         *,
         penalty: str = "L1",
-        strengths: Sequence[float] = (0, 0.001, 0.01, 0.1, 0.5, 1, 5, 10, 100, 200),
+        strengths: Sequence[float] = optimum.STRENGTHS,
         scale: Scale = "exponential",
         level_quantile: float | None = None,
         prob: float = DEFAULT_PROB,
         **cells: Any,
     ) -> PenaltyPath:
-        """The optimum as the penalty grows. `cells` are `optimize`'s variables, lags, exclude and exclude_lags."""
+        """The optimum as the penalty grows. `cells` are variables, lags, exclude and exclude_lags."""
         search = optimum.Search(self, objective, level, level_quantile, self.cells.select(**cells), scale)
         return search.path(penalty, strengths, prob)
 
@@ -252,7 +255,7 @@ class Forecast(Simulated):
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"A forecast of {self.horizon} steps: {self.store.draws.size} posterior draws of {self.store.batches * BATCH} paths."
+        return f"A forecast of {self._size()}."
 
     def probability(
         self, level: Any = None, weights: Any = None, *, prob: float = DEFAULT_PROB, **impact: Any

@@ -8,9 +8,11 @@ from bayes_eep.arrays import Array
 from bayes_eep.errors import InputError
 from bayes_eep.inference.candidates import VineData
 from bayes_eep.inference.posterior import Posterior
+from bayes_eep.inference.requirements import windows_needed
 from bayes_eep.inference.specification import Plan, Specification
 from bayes_eep.margins import gpd
 from bayes_eep.margins.prepare import FEWEST_EXCEEDANCES
+from bayes_eep.vine.paths import complete_windows
 
 PARTS = ("margins", "vines")
 
@@ -18,6 +20,16 @@ PARTS = ("margins", "vines")
 def _following(starts: Array, first: int, last: int) -> Array:
     """The rows from `first` to `last` steps after any start."""
     return np.convolve(starts, np.arange(last + 1) >= first)[: len(starts)] > 0
+
+
+def _require_rows(pooled: Posterior, used: Array, world: str) -> None:
+    found = used[complete_windows(pooled.margins.observed, pooled.order)].sum()
+    needed = windows_needed(len(pooled.margins.names), pooled.order)
+    if found < needed:
+        raise InputError(
+            f"The {world} world has {found} complete rows, and a vine of its own needs {needed}. "
+            "Make the cause less extreme, or do not fit the vines apart."
+        )
 
 
 def world_plan(
@@ -38,8 +50,8 @@ def world_plan(
             own, above = excess[~np.isnan(excess)], margins.values[:, j] > margins.origin[j]
             if len(own) < FEWEST_EXCEEDANCES:
                 raise InputError(
-                    f"Column {margins.names[j]!r} has {len(own)} exceedances in the {world} world, too few for a GPD of "
-                    "its own. Lower its quantile, or fit only the vines apart."
+                    f"Column {margins.names[j]!r} has {len(own)} exceedances in the {world} world, too few "
+                    "for a GPD of its own. Lower its quantile, or fit only the vines apart."
                 )
             if not margins.by_rank[j]:
                 survival = gpd.survival(
@@ -47,6 +59,8 @@ def world_plan(
                 )
                 uniforms[above, j] = 1 - (1 - margins.bulk_share[j]) * np.maximum(survival, 0.5 / above.sum())
     used = _following(starts, 1, horizon) if "vines" in parts else True
+    if "vines" in parts:
+        _require_rows(pooled, _following(starts, 1, horizon), world)
     data = VineData(
         uniforms,
         pooled.order,

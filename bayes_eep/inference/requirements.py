@@ -26,8 +26,9 @@ def check_size(rows: int, variables: int, order: int, vines: int) -> None:
     if edges > MOST_EDGES or rows * edges > MOST_PLACEMENTS or needed > free_memory():
         raise InputError(
             f"{variables} variables at order {order} make {edges:,} edges, which on {rows:,} rows need about "
-            f"{size_text(needed)} of memory ({size_text(free_memory())} is free). The limits are {MOST_EDGES:,} edges and "
-            f"{MOST_PLACEMENTS:,} rows times edges. Choose fewer columns, a lower order, one set of families or fewer rows."
+            f"{size_text(needed)} of memory ({size_text(free_memory())} is free). The limits are "
+            f"{MOST_EDGES:,} edges and {MOST_PLACEMENTS:,} rows times edges. Choose fewer columns, a lower "
+            "order, one set of families or fewer rows."
         )
 
 
@@ -41,18 +42,20 @@ def check_rows(data: pd.DataFrame, order: int) -> None:
     if found >= needed:
         return
     shortage = (
-        f"Too few rows: {data.shape[1]} variables at order {order} need {needed} stretches of {order + 1} complete "
-        f"rows, and the {len(data)} rows hold {found}."
+        f"Too few rows: {data.shape[1]} variables at order {order} need {needed} stretches of "
+        f"{order + 1} complete rows, and the {len(data)} rows hold {found}."
     )
     if len(data) - order < needed:
         raise InputError(f"{shortage} Lower the order, choose fewer columns or bring a longer series.")
     for a, b in np.argwhere(observed.T.astype(float) @ observed == 0):
         raise InputError(
-            f"Columns {data.columns[a]!r} and {data.columns[b]!r} never overlap in time. Leave one out with columns."
+            f"Columns {data.columns[a]!r} and {data.columns[b]!r} never overlap in time. "
+            "Leave one out with columns."
         )
     sparse = data.columns[observed.sum(axis=0).argmin()]
     raise InputError(
-        f"{shortage} Column {sparse!r} has the most missing values. Leave it out, lower the order or use a coarser time step."
+        f"{shortage} Column {sparse!r} has the most missing values. Leave it out, lower the order "
+        "or use a coarser time step."
     )
 
 
@@ -65,7 +68,8 @@ def check_distinct(data: pd.DataFrame, order: int) -> None:
         both = np.hstack([ranks[rows - lag], ranks[rows]])
         close = pd.DataFrame(both).corr(min_periods=10).abs().to_numpy()[:count, count:] > 0.998
         for a, b in np.argwhere(close if lag else np.triu(close, 1)):
-            tau = abs(stats.kendalltau(both[:, a], both[:, count + b], nan_policy="omit").statistic)
+            pair = both[:, [a, count + b]]
+            tau = abs(stats.kendalltau(*pair[~np.isnan(pair).any(axis=1)].T).statistic)
             if tau <= TAU_MAX:
                 continue
             source = "itself" if a == b else repr(data.columns[a])
@@ -76,6 +80,6 @@ def check_distinct(data: pd.DataFrame, order: int) -> None:
                 else "Leave one of them out"
             )
             raise InputError(
-                f"Column {data.columns[b]!r} is all but a function of {source}{shift} (Kendall's tau {tau:.3f}; the "
-                f"limit is {TAU_MAX}). {remedy} with columns."
+                f"Column {data.columns[b]!r} is all but a function of {source}{shift} (Kendall's tau "
+                f"{tau:.3f}; the limit is {TAU_MAX}). {remedy} with columns."
             )

@@ -12,7 +12,7 @@ from bayes_eep.errors import InputError, unknown
 from bayes_eep.margins import gpd
 from bayes_eep.margins.cycles import fit_cycles
 from bayes_eep.margins.thresholds import choose_threshold
-from bayes_eep.margins.ties import break_ties
+from bayes_eep.margins.ties import break_ties, merge_near_ties
 from bayes_eep.margins.transform import Margins
 from bayes_eep.workers import random_stream
 
@@ -45,6 +45,14 @@ def checked_quantile(name: str, quantile: Any) -> float:
     return float(quantile)
 
 
+def checked_threshold(what: str, threshold: Any, cycles: bool) -> float:
+    if cycles:
+        raise InputError(f"{what} must be given as a quantile, since cycles make it vary in time.")
+    if not isinstance(threshold, Real) or not np.isfinite(float(threshold)):
+        raise InputError(f"{what} must be a finite number; got {threshold!r}.")
+    return float(threshold)
+
+
 def prepare_margins(
     data: pd.DataFrame,
     seed: int,
@@ -55,46 +63,52 @@ def prepare_margins(
 ) -> tuple[Margins, list[str]]:
     """The margins, and notes on what users should know about them."""
     names = list(data.columns)
-    for name in names:
-        _require_variation(name, data[name])
-    sign = np.array(
-        [-1.0 if flag else 1.0 for flag in per_column(dict.fromkeys(lower, True), names, "lower")]
-    )
-    recorded = data.to_numpy(float) * sign
-    values = np.column_stack(
-        [
-            break_ties(column, random_stream(seed, "ties", name))
-            for name, column in zip(names, recorded.T, strict=True)
-        ]
-    )
+    is_lower = per_column(dict.fromkeys(lower, True), names, "lower")
+    quantiles, thresholds = per_column(quantile, names, "quantile"), per_column(threshold, names, "threshold")
+    sign = np.array([-1.0 if flag else 1.0 for flag in is_lower])
+    recorded = np.apply_along_axis(merge_near_ties, 0, data.to_numpy(float) * sign)
+    values = np.empty(recorded.shape)
+    for j, name in enumerate(names):
+        _require_variation(name, recorded[:, j])
+        values[:, j] = break_ties(recorded[:, j], random_stream(seed, "ties", name))
     pattern = fit_cycles(data * sign, tuple(cycles)) if cycles else None
     if pattern:
-        recorded = values = (values - pattern.location(data.index)) / pattern.scale(data.index)
-    settings = zip(
-        per_column(quantile, names, "quantile"), per_column(threshold, names, "threshold"), strict=True
-    )
+        values = (values - pattern.location(data.index)) / pattern.scale(data.index)
     notes: list[str] = []
     columns = []
-    for j, (name, (level, value)) in enumerate(zip(names, settings, strict=True)):
-        if value is not None and (pattern or not isinstance(value, Real) or not np.isfinite(float(value))):
-            need = "a quantile, since cycles make it vary in time" if pattern else "a finite number"
-            raise InputError(f"The threshold of {name!r} must be {need}; got {value!r}.")
-        if value is None and level == "auto":
+    for j, (name, level, cut) in enumerate(zip(names, quantiles, thresholds, strict=True)):
+        if cut is not None:
+            cut = sign[j] * checked_threshold(f"The threshold of {name!r}", cut, bool(pattern))
+        elif level == "auto":
             choice = choose_threshold(values[:, j])
             level = choice.quantile
             if choice.fallback:
                 notes.append(f"{name}: {choice.note}")
+        else:
+            level = checked_quantile(name, DEFAULT_QUANTILE if level is None else level)
         seen = ~np.isnan(values[:, j])
-        cut = None if value is None else sign[j] * value
-        columns.append(_split(name, recorded[seen, j], values[seen, j], level, cut, notes))
+        if pattern:
+            _require_clear_of_floor(name, recorded[seen, j], level)
+        as_recorded = values if pattern else recorded
+        columns.append(_split(name, as_recorded[seen, j], values[seen, j], level, cut, notes))
     return Margins(data, values, sign, pattern, *map(np.array, zip(*columns, strict=True))), notes
 
 
-def _require_variation(name: str, column: pd.Series) -> None:
-    distinct = column.nunique()
-    if distinct < 2:
-        state = "is constant" if distinct else "has no values: all are missing"
+def _require_variation(name: str, column: Array) -> None:
+    observed = column[~np.isnan(column)]
+    if not observed.size or observed.min() == observed.max():
+        state = "is constant" if observed.size else "has no values: all are missing"
         raise InputError(f"Column {name!r} {state}, so it has no extremes. Leave it out with columns.")
+
+
+def _require_clear_of_floor(name: str, recorded: Array, quantile: float) -> None:
+    """Cycles part equal values, so a threshold among the zeros would make dry hours extreme at random."""
+    share = np.mean(recorded == recorded.min())
+    if share > quantile:
+        raise InputError(
+            f"Column {name!r} has one value in {share:.1%} of its rows, and its quantile {quantile:g} falls "
+            "among them. With cycles, raise its quantile above that share."
+        )
 
 
 def place_cut(recorded: Array, spread: Array, cut: float) -> float:
@@ -110,7 +124,6 @@ def _split(
     """Threshold, quantile, pinned, origin and by_rank of one column."""
     pinned = cut is not None
     if cut is None:
-        quantile = checked_quantile(name, DEFAULT_QUANTILE if quantile is None else quantile)
         cut = float(np.quantile(recorded, quantile))
     else:
         quantile = float(np.mean(recorded <= cut))
@@ -131,15 +144,15 @@ def _split(
     excess = np.sort(spread[above] - origin)
     if excess[-1] > _OUTLIER_RATIO * excess[-5]:
         raise InputError(
-            f"Column {name!r} has a value of size {abs(recorded.max()):g}, over a million times further out than "
-            "its other extremes. It would decide the whole tail. Correct it, or declare it with missing."
+            f"Column {name!r} has a value of size {abs(recorded.max()):g}, over a million times further "
+            "out than its other extremes. It would decide the whole tail. Correct it, or declare it missing."
         )
     fitted = 1 - gpd.survival(excess, *gpd.maximum_likelihood(excess))
     distance = np.abs(fitted - (np.arange(len(excess)) + 0.5) / len(excess)).max()
     by_rank = bool(distance > _WORST_TAIL_FIT + 1 / np.sqrt(len(excess)))
     if by_rank:
         notes.append(
-            f"{name}: no GPD fits the exceedances, as happens with a cap or coarse rounding. Its ranks are used "
-            "instead. Do not rely on its return levels or on impacts in its own units."
+            f"{name}: no GPD fits the exceedances, as happens with a cap or coarse rounding. Its ranks are "
+            "used instead, so its simulated values and return levels never pass its record."
         )
     return cut, quantile, pinned or tied > 2, origin, by_rank

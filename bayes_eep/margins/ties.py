@@ -4,6 +4,21 @@ import numpy as np
 
 from bayes_eep.arrays import Array
 
+_ROUNDING_ERROR = 1e-9  # as a share of the distinct values' interquartile range
+
+
+def merge_near_ties(values: Array) -> Array:
+    """Values that differ only by floating-point error, as 0.1 + 0.2 and 0.3 do, take the lowest of them."""
+    observed = ~np.isnan(values)
+    levels, level_of = np.unique(values[observed], return_inverse=True)
+    if len(levels) < 2:
+        return values.copy()
+    low, high = np.quantile(levels, [0.25, 0.75], method="nearest")
+    leads = np.diff(levels, prepend=-np.inf) > _ROUNDING_ERROR * (high - low)
+    merged = values.copy()
+    merged[observed] = levels[leads][np.cumsum(leads) - 1][level_of]
+    return merged
+
 
 def break_ties(values: Array, rng: np.random.Generator) -> Array:
     """Spread equal values uniformly over their rounding cell. Unequal values keep their order."""

@@ -11,10 +11,11 @@ from bayes_eep.arrays import Array
 from bayes_eep.errors import unknown
 from bayes_eep.margins import gpd
 from bayes_eep.margins.cycles import Cycles
-from bayes_eep.margins.ties import to_ranks
+from bayes_eep.margins.ties import merge_near_ties, to_ranks
 
 # The bulk's uncertainty is carried by the probabilities of bins with these edges, as shares of its ranks.
 BULK_EDGES = np.array([0, 0.01, 0.03, 0.07, 0.14, 0.24, 0.36, 0.5, 0.64, 0.78, 0.9, 1])
+LONGEST_HORIZON = 1000
 
 
 class MarginDraw(NamedTuple):
@@ -119,14 +120,22 @@ class Margins:
             [self.to_uniform(draw, j, self.values[rows, j], self.uniforms[rows, j]) for j in columns], 1
         )
 
-    def at_survival(self, draw: MarginDraw, j: int, survival: Array, ordered: Array | None = None) -> Array:
-        """The value of variable j, on the working scale, that is passed with the given chance."""
-        chance = draw.exceedance[j]
-        position = np.interp((1 - survival) / (1 - chance), _cumulative(draw.bulk[j]), BULK_EDGES)
-        ordered = self.ordered[j] if ordered is None else ordered
-        values = np.interp(position * self.bulk_share[j], self.ranks(j), ordered)
+    def at_survival(self, draw: MarginDraw, j: int, survival: Array, ties: bool = False) -> Array:
+        """The value of variable j, on the working scale, that is passed with the given chance.
+
+        With `ties`, values are rounded as the data were, so that a dry day maps back to zero.
+        """
+        share, chance = self.bulk_share[j], draw.exceedance[j]
+        ranks = share * np.interp((1 - survival) / (1 - chance), _cumulative(draw.bulk[j]), BULK_EDGES)
         above = survival < chance
-        values[above] = self.origin[j] + gpd.excess_at(survival[above] / chance, draw.shape[j], draw.scale[j])
+        ranks[above] = 1 - (1 - share) * survival[above] / chance
+        ordered = self._ordered_with_ties[j] if ties else self.ordered[j]
+        values = np.interp(ranks, self.ranks(j), ordered)
+        if not self.by_rank[j]:
+            tail = self.origin[j] + gpd.excess_at(survival[above] / chance, draw.shape[j], draw.scale[j])
+            if ties:
+                tail = np.where(tail < self.ordered[j][-1], np.interp(tail, self.ordered[j], ordered), tail)
+            values[above] = tail
         return values
 
     def to_units(self, draw: MarginDraw, exponential: Array, rows: Array) -> Array:
@@ -136,7 +145,7 @@ class Margins:
         """
         survival = np.exp(-exponential.astype(float))
         values = np.stack(
-            [self.at_survival(draw, j, survival[:, j], self._recorded[j]) for j in range(len(self.sign))], 1
+            [self.at_survival(draw, j, survival[:, j], ties=True) for j in range(len(self.sign))], 1
         )
         if self.cycles:
             location, scale = (part[rows].transpose(0, 2, 1) for part in self._cycle_table)
@@ -151,9 +160,13 @@ class Margins:
         return values
 
     @cached_property
-    def _recorded(self) -> list[Array]:
-        """Sorted values with their ties kept, so that a dry day maps back to zero."""
-        return [np.sort(column[~np.isnan(column)]) for column in self.to_working(self.data).T]
+    def recorded(self) -> Array:
+        """The data on the working scale, with their ties kept."""
+        return np.apply_along_axis(merge_near_ties, 0, self.to_working(self.data))
+
+    @cached_property
+    def _ordered_with_ties(self) -> list[Array]:
+        return [np.sort(column[~np.isnan(column)]) for column in self.recorded.T]
 
     @cached_property
     def _cycle_table(self) -> tuple[Array, Array]:
@@ -162,12 +175,14 @@ class Margins:
         return self.cycles.location(times), self.cycles.scale(times)
 
 
-LONGEST_HORIZON = 1000
-
-
 def extend_index(index: pd.Index, steps: int) -> pd.Index:
     """A regular time index, continued into the future."""
-    step = index.freq or pd.infer_freq(index) or index[-1] - index[-2]
+    recent, step = index[-13:], index[-1] - index[-2]
+    months = max(round(step / pd.Timedelta(days=30.44)), 1)
+    for offset in (step, pd.offsets.MonthEnd(months), pd.DateOffset(months=months), pd.offsets.BDay()):
+        if (pd.date_range(recent[0], periods=len(recent), freq=offset) == recent).all():
+            step = offset
+            break
     return index.append(pd.date_range(index[-1], periods=steps + 1, freq=step)[1:])
 
 

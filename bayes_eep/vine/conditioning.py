@@ -9,6 +9,7 @@ from bayes_eep.copulas.variants import CODE_OF, VARIANTS
 from bayes_eep.vine.paths import from_first_row
 from bayes_eep.vine.structure import Edge, Node, Structure, Vine
 
+# By variant, the one that is turned by 180 degrees from it, if rotations matter to its family.
 _MIRROR = np.array(
     [
         CODE_OF.get(v.family + ("" if v.mirrored else "180"), c) if v.rotation(-1) else c
@@ -18,7 +19,7 @@ _MIRROR = np.array(
 
 
 def _match(source: Structure, target: Structure) -> tuple[Array, Array]:
-    """For each of the target's edges, the source's edge with time reversed (or -1), and whether it is swapped."""
+    """For each target edge, the source's edge with time reversed (or -1), and whether it is swapped."""
     found = {}
     for e, edge in enumerate(source.edges):
         first, second, *given = (

@@ -18,6 +18,8 @@ from bayes_eep.causal.propagation_map import propagation_map
 from bayes_eep.causal.return_levels import return_levels
 from bayes_eep.causal.worlds import Forecast, Worlds
 from bayes_eep.checks import convergence
+from bayes_eep.checks.records import Checks
+from bayes_eep.checks.running import run_checks
 from bayes_eep.data.frame import as_frame
 from bayes_eep.errors import InputError, unknown, warn_all
 from bayes_eep.inference import apart as separate
@@ -207,6 +209,31 @@ class Fit:
     def return_levels(self, periods: Any, prob: float = DEFAULT_PROB) -> Estimates:
         """For periods in steps, or as durations such as "10 years". A cluster of extremes counts once."""
         return return_levels(self.posterior, periods, prob)
+
+    def check(
+        self,
+        horizon: int | None = None,
+        causes: Any = None,
+        *,
+        worlds: Worlds | None = None,
+        only: Any = None,
+        replicates: int | None = None,
+        seed: int | None = None,
+    ) -> Checks:
+        """Whether the model reproduces the data. Some replicated series go in `idata["posterior_predictive"]`.
+
+        `causes` are checked one at a time: by default the cause of `worlds`, whose paths are used again, or
+        else every variable. `horizon` is that of `worlds` or of the model unless set. `only` names some checks.
+        """
+        if horizon is None:
+            horizon = getattr(worlds, "horizon", self.specification.horizon)
+        effort = self._effort(DEFAULT_DRAWS, None, seed)
+        checks, series = run_checks(
+            self.inference, self.record["notes"], horizon, causes, worlds, only, replicates, effort
+        )
+        if series is not None:
+            self.idata["posterior_predictive"] = xr.DataTree(series)
+        return checks
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write one netCDF file, which `load` opens. An interrupted write leaves any earlier file as it was."""

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_eep.causal.observed import worst
+from bayes_eep.checks.records import Check
 from bayes_eep.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS, convergence_table
 from bayes_eep.inference.posterior import Inference
 
+_FAILED_RHAT = 1.1
 _WIDEST_DISAGREEMENT = 0.3  # between two chains' inclusion probabilities
 _FEWEST_FLIPS = 5  # in each chain, on average, of an edge that is in doubt
 
@@ -66,3 +69,22 @@ def convergence_warnings(inference: Inference) -> list[str]:
                 f"inclusion probabilities are unreliable. {remedy}, or with fewer families."
             )
     return messages
+
+
+def convergence(inference: Inference, notes: list[str]) -> Check:
+    """The verdict is on the chains. The fit's other `notes`, as on its margins, follow in the message."""
+    table, found = chain_table(inference), diagnostics(inference)
+    doubted = (table["r_hat"] > HIGHEST_RHAT) | (table["ess_bulk"] < LOWEST_ESS)
+    verdicts = np.select([table["r_hat"] > _FAILED_RHAT, doubted], ["fail", "warn"], "pass")
+    table.attrs = {"r_hat": HIGHEST_RHAT, "ess_bulk": LOWEST_ESS}  # the limits, for the figure
+    messages = convergence_warnings(inference)
+    fine = (
+        f"R-hat is at most {found['rhat_max']:.3f}, the smallest effective sample is "
+        f"{found['ess_bulk_min']:.0f}, and no move diverged."
+    )
+    return Check(
+        "convergence",
+        worst([*verdicts, "warn" if messages else "pass"]),
+        " ".join([*(messages or [fine]), *(f"Note: {note}" for note in notes)]),
+        table.assign(verdict=verdicts),
+    )

@@ -20,8 +20,8 @@ def _economised(series: Sequence[float], domain: Sequence[float], degree: int) -
     return list(short.convert(kind=Polynomial).coef)
 
 
-_EXP_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], (-0.3466, 0.3466), 9)
-_ATANH_SERIES = _economised([2 / (2 * k + 3) for k in range(14)], (0, 0.02944), 6)
+_EXP_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], (-0.3466, 0.3466), 8)
+_ATANH_SERIES = _economised([2 / (2 * k + 3) for k in range(14)], (0, 0.02944), 5)
 
 
 def polynomial(x: Lanes, coefficients: Sequence[Lanes | float]) -> Lanes:

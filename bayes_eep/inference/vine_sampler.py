@@ -43,10 +43,10 @@ class VineSampler:
         moves = _TUNING_MOVES if tune else int(self.effort * wanted + rng.random())
         glide_chance = 0.0
         if len(self.surrogate.smooth) and not self.jumps_only:
-            glide_chance = 0.05 if share > 0.5 else 0.3
+            glide_chance = 0.02 if share > 0.5 else 0.3
         accepted, diverged = [], False
         for _ in range(moves):
-            if rng.random() < max(glide_chance, 0.2 * bool(tune and glide_chance)):
+            if rng.random() < max(glide_chance, 0.1 * bool(tune and glide_chance)):
                 state, failed = self._glide(state, rng, tune)
                 diverged |= failed
             else:
@@ -59,7 +59,7 @@ class VineSampler:
         self, state: VineState, log_odds: Array, rng: np.random.Generator, tune: bool
     ) -> tuple[VineState, float]:
         # An occasional small jump frees the chain where the surrogate is too thin.
-        small = not tune and rng.random() < 0.05
+        small = not tune and rng.random() < 0.02
         share = np.exp(self._log_share) * (0.2 if small else 1)
         turn = 0.0 if self.jumps_only else share
         visits = self.surrogate.choose_visits(share, rng)

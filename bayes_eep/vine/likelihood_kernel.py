@@ -13,7 +13,7 @@ from bayes_eep.copulas.scales import UNIFORM
 
 # Columns of a plan. The first four come in pairs, one for each argument of the edge.
 _READ, _FRESH, _ORIGIN, _SLOPE, _OUTPUT, _PARTIALS, _EDGE = 0, 2, 4, 6, 8, 9, 10
-_SCRATCH_ROWS = 5
+_SCRATCH_ROWS = 6
 
 
 def work_size(dimension: int, edges: int, stride: int) -> int:
@@ -76,10 +76,13 @@ def sweep(
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
     density, weight = 2 * adjoints, 2 * adjoints + tile
     pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
-    densities, weights, scores = work[density:weight], work[weight : pulled[0]], work[pulled[2] : store]
+    densities, weights, scores = work[density:weight], work[weight : pulled[0]], work[pulled[2] : store - tile]
     rows = data.shape[1] - tile - order
     chunk = -(-rows // max(by_chunk.shape[1], 1))
-    total = 0.0
+    # Summed place by place, so that the loop over a tile has neither a remainder nor a reduction.
+    totals = work[store - tile : store]
+    for i in range(tile):
+        totals[i] = 0.0
     for start in range(0, rows, tile - order):
         for j in range(len(data)):
             target, origin = work[(j + 1) * stride - tile :], data[j, start:]
@@ -100,9 +103,9 @@ def sweep(
                 loops.derivatives(family[e], constants[e], work, arguments, results + _nine(at, tile), tile)
             else:
                 loops.values(family[e], constants[e], work, arguments, results, tile)
-            flags, own = counted[e, start + order :], densities[order:]
-            for i in range(tile - order):
-                total += own[i] * flags[i]
+            flags = counted[e, start:]
+            for i in range(tile):
+                totals[i] += densities[i] * flags[i]
             if by_chunk.size:
                 _add_by_chunk(by_chunk[-1], densities, counted[e, start:], order, start - order, chunk)
         if not reverse:
@@ -143,6 +146,9 @@ def sweep(
         for j in range(len(by_row)):
             for i in range(tile):
                 by_row[j, start + i] += work[adjoints + (j + 1) * stride - tile + i]
+    total = 0.0
+    for i in range(order, tile):
+        total += totals[i]
     return total
 
 

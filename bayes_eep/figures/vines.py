@@ -65,7 +65,10 @@ def first_tree(fit: Any, ax: Any = None, vine: str | None = None, *, prob: float
         for step in (0, 1) if edge.span else (0, 1, 2):
             _join(ax, (step, first), (step + edge.span, second), len(names), look)
         if edge.span:
-            ax.text(0.5, (first + second) / 2, words, ha="center", **_WRITTEN)
+            along = 0.33  # short of the next step's bows
+            ax.text(
+                along, first + along * (second - first), words.replace(" ", "\n", 1), ha="center", **_WRITTEN
+            )
         elif labelled:
             # Each variable has at most one edge to those above it, so its own row can describe that edge.
             above = names[order[min(first, second)]]

@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from bayes_eep import figures
 from bayes_eep.causal.answers import MEANINGS, Causation, Optimum
+from bayes_eep.causal.observed import VERDICTS
 from bayes_eep.errors import InputError, warn_all
 from bayes_eep.figures.images import picture
 from bayes_eep.files import atomic
@@ -21,7 +22,8 @@ from bayes_eep.results import DEFAULT_PROB, Result, number, table_html
 
 DEFAULT_TITLE = "Extreme event propagation"
 _PIXELS_PER_INCH = 104
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_CHECK_ROWS = 200, 20
+_MOST_CHECK_FIGURES = 3  # each costs about a second
 _HEADINGS = {
     "causation": "Probabilities of causation",
     "weights": "Optimal weights",
@@ -84,6 +86,23 @@ def _answer(answer: Result) -> dict[str, Any]:
     }
 
 
+def _evidence(checks: list[Any]) -> dict[str, dict[str, Any]]:
+    """By check: its worst rows and, for the worst checks, a figure."""
+    found = {}
+    for rank, check in enumerate(sorted(checks, key=lambda check: -VERDICTS.index(check.verdict))):
+        table, drawn = check.table, rank < _MOST_CHECK_FIGURES and len(check.table) > 0
+        if len(table) > _MOST_CHECK_ROWS and "verdict" in table:
+            table = table.sort_values("p_value", kind="stable") if "p_value" in table else table
+            table = table.sort_values("verdict", key=lambda v: -v.map(VERDICTS.index), kind="stable")
+            table = table.head(_MOST_CHECK_ROWS)
+        found[check.name] = {
+            "image": _image(check.plot, f"Check: {check.name}") if drawn else None,
+            "table": table,
+            "rows": len(check.table),
+        }
+    return found
+
+
 def write_report(
     path: str | os.PathLike[str],
     fit: Any,
@@ -120,10 +139,7 @@ def write_report(
             extra_tables={heading: pd.DataFrame(table) for heading, table in (extra_tables or {}).items()},
             overall=trust.overall(found, bool(checks)),
             findings=found,
-            checks={
-                check.name: {"image": _image(check.plot, f"Check: {check.name}"), "table": check.table}
-                for check in checks
-            },
+            checks=_evidence(checks),
             widening=trust.widening(fit),
             widened=fit.widening(),
             notes=fit.notes,

@@ -60,11 +60,12 @@ def monte_carlo(answer: Result) -> Finding | None:
 
 
 def findings(fit: Any, answers: Sequence[Result], checks: Sequence[Any]) -> list[Finding]:
-    """A check takes the place of a finding of the same name."""
+    """The answers' own verdicts, then the checks'. Convergence is judged here if no check has judged it."""
     own = [agreement(answers[:1], "main answer"), agreement(answers[1:], "further answers")]
-    own += [convergence(fit), *map(monte_carlo, answers[:1])]
-    checked = [Finding(check.name, check.verdict, check.message) for check in checks]
-    return list({finding.name.lower(): finding for finding in [*own, *checked] if finding}.values())
+    own += map(monte_carlo, answers[:1])
+    if all(check.name != "convergence" for check in checks):
+        own.append(convergence(fit))
+    return [*filter(None, own), *(Finding(check.name, check.verdict, check.message) for check in checks)]
 
 
 def overall(found: Sequence[Finding], checked: bool) -> Finding:

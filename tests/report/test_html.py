@@ -65,8 +65,8 @@ def test_the_answer_comes_first_then_trust_then_the_record(page):
         "Failed: clusters.",
         "<b> truth",
         "Whether to trust it",
-        f"R-hat is at most {fit(ALL).diagnostics['rhat_max']:.3f}",
         "Monte Carlo error.",
+        f"R-hat is at most {fit(ALL).diagnostics['rhat_max']:.3f}",
         "<b> is missed.",
         "median factor",
         *fit(ALL).notes,
@@ -112,6 +112,21 @@ def test_in_a_browser_names_are_text(page, tab):
 
 def test_a_report_without_checks_says_so(small):
     assert "The predictive checks were not run." in small([], None)
+
+
+def test_a_fits_own_checks_are_all_stated_once(small):
+    checks = fit(1).check(replicates=20)
+    text = small([], checks)
+    assert "could not be drawn" not in text and "were not run" not in text
+    for each in checks:
+        assert text.count(f"{each.verdict} {each.name.capitalize()}. {each.message}") == 1
+
+
+def test_a_long_check_shows_the_rows_that_speak_against_the_model(small):
+    long = check("tails", "fail")
+    long.table = pd.DataFrame({"verdict": ["pass"] * 99 + ["fail"]}, [f"row {i}." for i in range(100)])
+    text = small([], [long])
+    assert "The worst of 100 comparisons" in text and "row 99." in text and "row 50." not in text
 
 
 def test_a_figure_that_fails_costs_only_itself(small):

@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,12 +13,11 @@ from bayes_eep.analysis.folder import Folder
 from bayes_eep.analysis.inputs import build_model
 from bayes_eep.analysis.record import Answers, results_record, to_json
 from bayes_eep.causal.worlds import Worlds
+from bayes_eep.checks.records import Checks
 from bayes_eep.fit import Fit, load
 from bayes_eep.model import Model
 from bayes_eep.report.html import write_report
 from bayes_eep.workers import Workers
-
-_CHECKED_KINDS = ("observational", "interventional")
 
 
 class Run:
@@ -102,7 +100,7 @@ class Run:
     def _answer(self) -> Worlds | None:
         """Returns the main question's worlds, which the checks use again."""
         main, worlds = self.analysis.questions[0].worlds, None
-        if self.fit is not None and main.cause and main.kind in _CHECKED_KINDS:
+        if self.fit is not None and main.cause and main.kind != "empirical":
             worlds = self.asker.worlds(self.fit, main)
         for question in self.analysis.questions:
             answer = self.asker.answer(self.fit, question, self.analysis.prob)
@@ -112,9 +110,11 @@ class Run:
             self.show(f"{heading}{answer!r}")
         return worlds
 
-    def _checks(self, fit: Fit, worlds: Worlds | None) -> Any:
+    def _checks(self, fit: Fit, worlds: Worlds | None) -> Checks:
         causes = list(self.analysis.questions[0].worlds.cause)
-        checks = fit.check(horizon=self.analysis.horizon, causes=causes or None, worlds=worlds)
+        checks = fit.check(
+            horizon=self.analysis.horizon, causes=causes or None, worlds=worlds, seed=self.seed
+        )
         self.show(repr(checks))
         return checks
 

@@ -17,9 +17,15 @@ from bayes_eep.causal.propagation import DEFAULT_DRAWS, Effort
 from bayes_eep.causal.propagation_map import propagation_map
 from bayes_eep.causal.return_levels import return_levels
 from bayes_eep.causal.worlds import Forecast, Worlds
-from bayes_eep.checks import convergence
+from bayes_eep.checks import convergence, exploration, prior_draws
+from bayes_eep.checks.prior_sensitivity import PriorSensitivity, prior_sensitivity
 from bayes_eep.checks.records import Checks
-from bayes_eep.checks.running import run_checks
+from bayes_eep.checks.running import require_own, run_checks
+from bayes_eep.checks.threshold_sensitivity import (
+    CAUSE_QUANTILES,
+    ThresholdSensitivity,
+    threshold_sensitivity,
+)
 from bayes_eep.data.frame import as_frame
 from bayes_eep.errors import InputError, unknown, warn_all
 from bayes_eep.inference import apart as separate
@@ -60,13 +66,13 @@ class Fit:
         return self.posterior.order
 
     @property
-    def orders(self) -> pd.DataFrame | None:
+    def orders(self) -> exploration.Orders | None:
         """AIC, BIC and mBICV by order, if the order was chosen from the data."""
-        return tree.table_of(self.idata, "orders") if "orders" in self.idata else None
+        return exploration.orders(tree.table_of(self.idata, "orders")) if "orders" in self.idata else None
 
     @cached_property
     def diagnostics(self) -> dict[str, float]:
-        """`rhat_max`, `ess_bulk_min` and `divergences`, over the margins and every vine's clearly included edges."""
+        """`rhat_max`, `ess_bulk_min` and `divergences`, over the margins and the clearly included edges."""
         return convergence.diagnostics(self.inference)
 
     @cached_property
@@ -124,10 +130,10 @@ class Fit:
     ) -> Worlds:
         """Simulate `horizon` steps after the cause is extreme, and after it is not.
 
-        `cause` is a name, or a list of names that are extreme at once. `quantile` or `threshold` sets the cause
-        apart from its margin's threshold. `worlds` is "observational" or "interventional". `starts` is
-        "observed", "model", or "auto", which takes the model's where the cause was hardly observed. `apart` lists
-        "margins", "vines" or both, to refit them for each world. `adjusted=False` uses the uncalibrated
+        `cause` is a name, or a list of names that are extreme at once. `quantile` or `threshold` sets the
+        cause apart from its margin's threshold. `worlds` is "observational" or "interventional". `starts` is
+        "observed", "model", or "auto", which takes the model's where the cause was hardly observed. `apart`
+        lists "margins", "vines" or both, to refit them for each world. `adjusted=False` uses the uncalibrated
         posterior. `paths`, for each of the `draws` and each world, grows by default until its noise is small.
         """
         posterior = self.posterior if adjusted else self.inference.unadjusted
@@ -184,8 +190,8 @@ class Fit:
     ) -> PropagationMap:
         """PNS for every cause, target and lag, and the probability that each drives the other more.
 
-        Causes and targets pass their own thresholds, or all their `quantile`. `level` sets the targets' apart,
-        on the unit exponential scale.
+        Causes and targets pass their own thresholds, or all their `quantile`. `level` sets the targets'
+        apart, on the unit exponential scale.
         """
         return propagation_map(
             self.posterior, horizon, causes, quantile, level, worlds, prob, self._effort(draws, paths, seed)
@@ -220,10 +226,10 @@ class Fit:
         replicates: int | None = None,
         seed: int | None = None,
     ) -> Checks:
-        """Whether the model reproduces the data. Some replicated series go in `idata["posterior_predictive"]`.
+        """Whether the model reproduces the data. Replicated series go in `idata["posterior_predictive"]`.
 
         `causes` are checked one at a time: by default the cause of `worlds`, whose paths are used again, or
-        else every variable. `horizon` is that of `worlds` or of the model unless set. `only` names some checks.
+        else every variable. `horizon` is that of `worlds` or of the model unless set. `only` names checks.
         """
         if horizon is None:
             horizon = getattr(worlds, "horizon", self.specification.horizon)
@@ -235,8 +241,52 @@ class Fit:
             self.idata["posterior_predictive"] = xr.DataTree(series)
         return checks
 
+    def prior_posterior(
+        self, vine: str | None = None, prob: float = DEFAULT_PROB
+    ) -> prior_draws.PriorPosterior:
+        """The prior beside the posterior, for shapes, scales, taus and the number of edges by tree."""
+        return prior_draws.prior_posterior(
+            self.posterior, self.specification, self._vine(vine), self.seed, prob
+        )
+
+    def prior_sensitivity(
+        self,
+        worlds: Worlds,
+        level: float | None = None,
+        *,
+        powers: Any = (0.8, 1.25),
+        level_quantile: float | None = None,
+        **impact: Any,
+    ) -> PriorSensitivity:
+        """How far PN, PS and PNS move when each prior is raised to these powers. It needs no refit.
+
+        A power below 1 weakens a prior. The impact's options are those of `Worlds.causation`.
+        """
+        require_own(self.posterior, worlds)
+        return prior_sensitivity(worlds, self.specification.priors, level, level_quantile, powers, impact)
+
+    def threshold_sensitivity(
+        self,
+        cause: Any,
+        horizon: int = 6,
+        quantiles: Any = CAUSE_QUANTILES,
+        *,
+        margin_quantiles: Any = None,
+        worlds: str = "observational",
+        draws: int = 400,
+        paths: int | None = 512,
+        seed: int | None = None,
+        **question: Any,
+    ) -> ThresholdSensitivity:
+        """The answer with the cause at each of `quantiles`, and the tails from each of `margin_quantiles`.
+
+        By default margins vary only for impacts in the data's units. `question` goes to `Worlds.causation`.
+        """
+        settings = self.posterior, self.specification, self.seed, self._effort(draws, paths, seed)
+        return threshold_sensitivity(*settings, cause, horizon, worlds, quantiles, margin_quantiles, question)
+
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write one netCDF file, which `load` opens. An interrupted write leaves any earlier file as it was."""
+        """Write one netCDF file, which `load` opens. An interrupted write leaves an earlier file intact."""
         storage.write_tree(self.idata, path, overwrite)
 
     def _lines(self) -> list[str]:
@@ -246,14 +296,16 @@ class Fit:
         calibration = (
             "Margins and vine were sampled jointly, without calibration."
             if self.specification.joint
-            else f"Calibration on {posterior.blocks.count} blocks of {posterior.blocks.length} rows widened the posterior "
-            f"by a median factor of {widened.median():.1f} (at most {widened.max():.1f})."
+            else f"Calibration on {posterior.blocks.count} blocks of {posterior.blocks.length} rows widened "
+            f"the posterior by a median factor of {widened.median():.1f} (at most {widened.max():.1f})."
         )
         return [
-            f"A fit of {len(posterior.margins.names)} variables on {len(posterior.margins.data):,} rows at order {self.order}, with seed {self.seed}.",
+            f"A fit of {len(posterior.margins.names)} variables on {len(posterior.margins.data):,} rows "
+            f"at order {self.order}, with seed {self.seed}.",
             f"Vines: {', '.join(f'{name} ({weight:.0%})' for name, weight in weights.items())}.",
             calibration,
-            f"R-hat at most {found['rhat_max']:.3f}, bulk ESS at least {found['ess_bulk_min']:.0f}, {found['divergences']} divergences.",
+            f"R-hat at most {found['rhat_max']:.3f}, bulk ESS at least {found['ess_bulk_min']:.0f}, "
+            f"{found['divergences']} divergences.",
             *(f"Note: {note}" for note in self.notes),
         ]
 
@@ -287,8 +339,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
 def compare(fits: "Fit | dict[str, Fit]") -> pd.DataFrame:
     """Held-out scores of a fit's candidate vines and their stack, or of several fits to the same data.
 
-    `miss_factual` and `miss_counterfactual` are mean absolute errors of the events' frequencies, and `brier` is
-    scored after the cause: lower is better. `log_score` is the copula's log density per row: higher is better.
+    `miss_factual` and `miss_counterfactual` are mean absolute errors of the events' frequencies, and `brier`
+    is scored after the cause: lower is better. `log_score` is the copula's log density per row: higher is
+    better.
     """
     if isinstance(fits, Fit):
         return fits.inference.comparison.copy()

@@ -14,6 +14,7 @@ from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.empirical import EmpiricalWorlds
 from bayes_eep.causal.impacts import Cells, as_list
 from bayes_eep.causal.propagation import checked_horizon, choose_starts
+from bayes_eep.checks import exploration, prior_draws
 from bayes_eep.copulas.compiler import CACHE_FOLDER
 from bayes_eep.data.frame import as_frame
 from bayes_eep.errors import unknown, warn_all
@@ -23,8 +24,9 @@ from bayes_eep.inference.priors import Priors
 from bayes_eep.inference.specification import Specification
 from bayes_eep.inference.tree import to_tree
 from bayes_eep.margins.prepare import DEFAULT_QUANTILE, per_column
+from bayes_eep.margins.thresholds import QUANTILES
 from bayes_eep.margins.transform import Margins
-from bayes_eep.results import display_html, table_text
+from bayes_eep.results import DEFAULT_PROB, display_html, table_text
 from bayes_eep.vine.structure import Structure
 from bayes_eep.workers import Workers, whole_number
 
@@ -38,15 +40,15 @@ class Model:
     order         Steps of memory, or "auto" to choose up to `max_order` by mBICV.
     quantile      Where tails begin, as a probability or "auto": one for all, or by column. 0.92 by default.
     threshold     The same in the data's units. It takes precedence over a column's quantile.
-    families      "auto" stacks "archimedean", "gaussian", "student" and "mixed" vines. Any one can be named,
-                  or a list of families for one vine.
+    families      "auto" stacks "archimedean", "gaussian", "student" and "mixed" vines. Any one can be
+                  named, or a list of families for one vine.
     priors        A `Priors` object.
     columns       The columns to model; all by default.
-    lower         Columns whose low values are the extreme ones. Their quantile counts from the top: 0.92 leaves
-                  the lowest 8%.
+    lower         Columns whose low values are the extreme ones. Their quantile counts from the top: 0.92
+                  leaves the lowest 8%.
     cycles        Any of "daily", "weekly" and "yearly": "extreme" then means extreme for that time.
     horizon       Steps ahead on which the candidate vines are scored.
-    joint         Sample margins and one vine together, without calibration. The vine then informs the margins.
+    joint         Sample margins and one vine together, without calibration. The vine then informs the tails.
     block_length  Rows in a block for calibration; chosen from the data by default.
     structure     A `Structure`, in place of the selected one.
     """
@@ -95,9 +97,28 @@ class Model:
         """The data as the model sees them: thresholds set, ties broken and cycles removed."""
         return self.specification.margins(self.data, seed)[0]
 
-    def compare_orders(self, seed: int = 0, cores: int | None = None) -> pd.DataFrame:
+    def explore(self, lags: int = 48, seed: int = 0) -> exploration.Exploration:
+        """The series, their histograms, and their auto-, partial and cross-correlations up to `lags`."""
+        return exploration.explore(self.margins(seed), lags)
+
+    def threshold_diagnostics(
+        self, quantiles: Sequence[float] = QUANTILES, prob: float = DEFAULT_PROB, seed: int = 0
+    ) -> exploration.ThresholdDiagnostics:
+        """Each column's mean excess, GPD estimates and tests, with its tail starting at each quantile."""
+        return exploration.threshold_diagnostics(self.margins(seed), quantiles, prob)
+
+    def compare_orders(self, seed: int = 0, cores: int | None = None) -> exploration.Orders:
         """AIC, BIC and mBICV of step-wise vines at each order up to `max_order`."""
-        return self.specification.compare_orders(self.margins(seed), Workers(cores), exhaustive=True)
+        return exploration.orders(
+            self.specification.compare_orders(self.margins(seed), Workers(cores), exhaustive=True)
+        )
+
+    def prior_predictive(
+        self, draws: int = 200, steps: int | None = None, seed: int = 0, prob: float = DEFAULT_PROB
+    ) -> prior_draws.PriorPredictive:
+        """Parameters drawn from the priors, and a series of `steps` (500 by default) for each draw."""
+        seed = whole_number("seed", seed, 0)
+        return prior_draws.prior_predictive(self.specification, self.margins(seed), draws, steps, seed, prob)
 
     def check_cause(
         self, cause: Any, horizon: int = 6, worlds: str = "observational", starts: str = "auto", **cut: Any
@@ -138,7 +159,7 @@ class Model:
         self,
         seed: int | None = None,
         *,
-        draws: int = 400,
+        draws: int = 600,
         tune: int = 40,
         chains: int = 4,
         doublings: int = 3,
@@ -147,7 +168,7 @@ class Model:
         executor: Any = None,
         progress: bool = True,
     ) -> Fit:
-        """Sample the posterior. The seed fixes every stage, wherever it runs; without one, one is drawn and kept.
+        """Sample the posterior. The seed fixes every stage, wherever it runs. By default one is drawn.
 
         Chains that have not converged double in length up to `doublings` times, and are thinned to `draws`.
         `extend` is called inside the `pm.Model` of one vine, to add terms to it. `executor` is a

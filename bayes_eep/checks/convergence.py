@@ -15,7 +15,7 @@ _FEWEST_FLIPS = 5  # in each chain, on average, of an edge that is in doubt
 
 
 def chain_table(inference: Inference) -> pd.DataFrame:
-    """R-hat and bulk ESS by vine and parameter, on the draws as sampled. Calibration would hide their faults."""
+    """R-hat and bulk ESS by vine and parameter, on the draws as sampled: calibration would hide faults."""
     raw = inference.unadjusted
     parts = {"margins": raw.margin_draws, **raw.vine_draws}
     return pd.concat(
@@ -51,22 +51,22 @@ def convergence_warnings(inference: Inference) -> list[str]:
     draws = inference.unadjusted.stack.sizes["draw"]
     remedy = f"Fit again with more draws, such as draws={max(4 * draws, 500)}"
     if table["r_hat"].max() > HIGHEST_RHAT or table["ess_bulk"].min() < LOWEST_ESS:
-        part, worst = table["r_hat"].idxmax()
+        part, label = table["r_hat"].idxmax()
         messages.append(
-            f"The chains have not converged: R-hat reaches {table['r_hat'].max():.3f}, for {worst} ({part}), and the "
-            f"smallest effective sample is {table['ess_bulk'].min():.0f}. They should be at most {HIGHEST_RHAT} and at "
-            f"least {LOWEST_ESS}, or the intervals may be too narrow. {remedy}."
+            f"The chains have not converged: R-hat reaches {table['r_hat'].max():.3f}, for {label} ({part}), "
+            f"and the smallest effective sample is {table['ess_bulk'].min():.0f}. They should be at most "
+            f"{HIGHEST_RHAT} and at least {LOWEST_ESS}, or the intervals may be too narrow. {remedy}."
         )
     if divergences := diagnostics(inference)["divergences"]:
         messages.append(
-            f"{divergences} moves diverged, so part of the posterior may be unexplored. Fit again with a larger tune, "
-            "and look for nearly identical columns or outliers."
+            f"{divergences} moves diverged, so part of the posterior may be unexplored. Fit again with a "
+            "larger tune, and look for nearly identical columns or outliers."
         )
     for name, vine in inference.unadjusted.vine_draws.items():
         if stuck := stuck_edges(vine):
             messages.append(
-                f"The indicators of {len(stuck)} edges in the {name} vine do not mix, first {stuck[0]}, so their "
-                f"inclusion probabilities are unreliable. {remedy}, or with fewer families."
+                f"The indicators of {len(stuck)} edges in the {name} vine do not mix, first {stuck[0]}, so "
+                f"their inclusion probabilities are unreliable. {remedy}, or with fewer families."
             )
     return messages
 

@@ -17,7 +17,7 @@ from bayes_eep.margins.transform import MarginDraw, Margins
 CLUSTER_FEATURES = ("extremal index", "mean cluster size", "largest cluster")
 _CHI_QUANTILES = (0.8, 0.92, 0.98)
 _FEWEST_CHI = 30  # exceedances, for all but the lowest quantile
-_LAGS, _QQ_POINTS = 6, 12
+_LAGS, _QQ_POINTS, _FEWEST_PAIRS = 6, 12, 10
 _PARTING = 3  # steps without an exceedance that end a cluster
 
 
@@ -29,6 +29,13 @@ def ratio(top: Array, bottom: Array) -> Array:
 def lagged_sums(first: Array, second: Array, lags: list[int]) -> Array:
     """(variable of first, variable of second, lag): sums over t of first[t] * second[t + lag]."""
     return np.stack([first[: max(len(first) - lag, 0)].T @ second[lag:] for lag in lags], axis=-1)
+
+
+def correlations(scores: Array, seen: Array, lags: list[int]) -> Array:
+    """As `lagged_sums`, on the pairs that are both `seen`. The scores are centred, and 0 where missing."""
+    spread = lagged_sums(scores**2, seen, lags) * lagged_sums(seen, scores**2, lags)
+    enough = lagged_sums(seen, seen, lags) >= _FEWEST_PAIRS
+    return ratio(lagged_sums(scores, scores, lags), np.sqrt(spread) * enough)
 
 
 def cluster_sizes(exceeds: Array) -> Array:
@@ -63,10 +70,6 @@ class Features:
     @cached_property
     def _seen(self) -> Array:
         return self.margins.observed.astype(np.float32)
-
-    @cached_property
-    def _pairs(self) -> Array:
-        return lagged_sums(self._seen, self._seen, self.lags)
 
     @cached_property
     def _places(self) -> list[Array]:
@@ -130,7 +133,7 @@ class Features:
             "clusters": [
                 self._clusters(e[seen]) for e, seen in zip(exceeds.T, self.margins.observed.T, strict=True)
             ],
-            "correlation": self._correlation(scores),
+            "correlation": correlations(scores, self._seen, self.lags),
             "drift": self._drift(scores),
             "cycles": self._cycles(exceeds),
         }
@@ -138,11 +141,6 @@ class Features:
 
     def _chi(self, exceeds: Array) -> Array:
         return ratio(lagged_sums(exceeds, exceeds, self.lags), lagged_sums(exceeds, self._seen, self.lags))
-
-    def _correlation(self, scores: Array) -> Array:
-        squares = scores**2
-        spread = lagged_sums(squares, self._seen, self.lags) * lagged_sums(self._seen, squares, self.lags)
-        return ratio(lagged_sums(scores, scores, self.lags), np.sqrt(spread) * (self._pairs > 10))
 
     @staticmethod
     def _clusters(exceeds: Array) -> list[float]:

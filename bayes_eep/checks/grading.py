@@ -15,7 +15,7 @@ from bayes_eep.causal.observed import VERDICTS
 from bayes_eep.checks.records import Check
 from bayes_eep.results import DEFAULT_PROB
 
-# The chances of a false warning. Eight checks have the first and the propagation check the second: 10% in all.
+# Chances of a false warning: eight checks have the first and the propagation check the second, so 10% in all.
 FALSE_ALARM, PROPAGATION_FALSE_ALARM = 0.0075, 0.04
 
 

@@ -51,7 +51,7 @@ def reuse(worlds: Worlds, effort: Effort) -> Worlds:
 
 
 def _impacts(cells: Cells) -> dict[tuple[str, str], Impact]:
-    """By target and lags: the mean of everything, each target's mean, and each target at a few single lags."""
+    """By target and lags: the mean of everything, and each target's mean and value at a few lags."""
     names, whole = cells.margins.names, f"1-{cells.horizon}" if cells.horizon > 1 else "1"
     impacts = {(ALL, whole): Impact.parse(cells)} if len(names) > 1 else {}
     for name in names:
@@ -136,7 +136,7 @@ def propagation(compared: pd.DataFrame) -> Check:
 
 
 def monotonicity(compared: pd.DataFrame, blocks: int) -> Check:
-    """The verdict rests on the mean of all variables. A single target may well fall when the cause is high."""
+    """The verdict rests on the mean of all variables. One target may well fall when the cause is high."""
     table = compared[compared.index.get_level_values("quantity") == "difference"].droplevel("quantity")
     table = table[["modelled", "sd", "observed", "error"]]
     p_value = grading.two_sided(np.minimum(table["observed"] / table["error"], 0), blocks - 1)

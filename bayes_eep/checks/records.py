@@ -15,7 +15,7 @@ _SHOWN_ROWS = 12
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check:
-    """A `verdict` ("pass", "warn" or "fail"), a `message` on why, and the `table` of all that was compared."""
+    """A `verdict` ("pass", "warn" or "fail"), a `message` on why, and the `table` of what was compared."""
 
     name: str
     verdict: str

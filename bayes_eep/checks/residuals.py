@@ -1,4 +1,4 @@
-"""Rosenblatt residuals: the noise that the leading vine needs to produce the data. It should be just noise."""
+"""Rosenblatt residuals: the noise that the leading vine needs to produce the data. It should be white."""
 
 import numpy as np
 import pandas as pd

@@ -15,7 +15,7 @@ from bayes_eep.checks.features import Features, ratio
 from bayes_eep.checks.predictive import Replicated
 from bayes_eep.checks.records import Check
 from bayes_eep.inference.blocks import Blocks
-from bayes_eep.results import in_words, number
+from bayes_eep.results import in_words
 
 _ADF_LEVEL = 0.05
 _MOST_ADF_LAGS, _MOST_ADF_ROWS = 8, 50_000
@@ -100,9 +100,7 @@ def cycles(found: Replicated, blocks: Blocks) -> Check:
         "cycles",
         table,
         f"Exceedances show no {in_words(found.features.phases).replace(' and ', ' or ')} cycle.",
-        lambda label, row: (
-            f"{_when(label)}, {label[0]} is extreme {number(row['observed'])} times as often as usual"
-        ),
+        lambda label, row: f"{_when(label)}, {label[0]} is extreme {row['observed']:.0%} as often as usual",
         "An extreme then partly marks the time, which can drive cause and impact alike. "
         + (remedy if left - removed else "The fitted cycles do not capture all of it."),
     )

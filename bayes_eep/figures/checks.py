@@ -123,47 +123,40 @@ def _cycles(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
 
 
 def _correlation(
-    given: Any, table: pd.DataFrame, kind: str = "matrix", lag: int | None = None
+    given: Any, table: pd.DataFrame, kind: str = "matrix", variable: str | None = None
 ) -> tuple[Any, Entries, str]:
-    """Real beside synthetic as a "matrix" at one lag, by default the worst, or as "curves" by lag."""
+    """A "matrix" from one `variable`, by default the worst, to all at each lag; or "curves" for each pair."""
     if kind not in ("matrix", "curves"):
         raise unknown("kind of figure", kind, ("matrix", "curves"))
-    names = pd.Index([*table.index.unique("first"), *table.index.unique("second")]).unique()
-    if kind == "curves" or len(names) == 1:
-        drawn, entries = _curves(given, table, ["first", "second"], "correlation", _by_pair)
-        return drawn, entries, f"Correlation of normal scores{_some(drawn, table, ['first', 'second'])}"
-    if lag is None:
-        lag = (table["observed"] - table["modelled"]).abs().idxmax()[-1]
-    elif lag not in table.index.unique("lag"):
-        raise unknown("lag", lag, table.index.unique("lag"))
-    table, side = table.xs(lag, level="lag"), max(2.0, min(0.42 * len(names), 3.4))
-    room = marks.name_width(names, _WRAP)
-    drawn, entries = style.panels(given, 2, 2, (side, side), sharey=True, margin=(room + 1.4, room + 1.3)), {}
-    for ax, (column, title) in zip(drawn, {"observed": "real", "modelled": "synthetic"}.items(), strict=True):
-        values = table[column].unstack().reindex(index=names, columns=names).to_numpy()
-        values = np.fmax(values, values.T) if lag == 0 else values
-        mesh = marks.cells(ax, values, 1)
-        mesh.set(cmap="RdBu", clim=(-1, 1))
-        for (i, j), value in np.ndenumerate(values if len(names) <= 8 else np.zeros((0, 0))):
-            ink = "white" if abs(value) > 0.6 else style.INK
-            ax.text(
-                j,
-                i,
-                f"{value:.2f}" * bool(np.isfinite(value)),
-                ha="center",
-                va="center",
-                fontsize=7,
-                color=ink,
-            )
-        ax.set_xticks(range(len(names)), style.texts(names, _WRAP), rotation=90)
-        style.label(ax, "later" if lag else None, title=title)
+    by, later = ["first", "second"], table[table.index.get_level_values("lag") > 0]
+    if kind == "curves" or later.empty:
+        drawn, entries = _curves(given, table, by, "correlation", _by_pair)
+        return drawn, entries, f"Correlation of normal scores{_some(drawn, table, by)}"
+    later = later.assign(difference=later["modelled"] - later["observed"])
+    if variable is None:
+        variable = later["difference"].abs().idxmax()[0]
+    elif variable not in later.index.unique("first"):
+        raise unknown("variable", variable, later.index.unique("first"))
+    table = later.xs(variable, level="first")
+    names, lags = table.index.unique("second"), table.index.unique("lag").sort_values()
+    size, margin = (max(0.4 * len(lags), 1.4), 0.28 * len(names)), (marks.name_width(names, _WRAP) + 0.6, 1.3)
+    drawn, entries = style.panels(given, 3, 3, size, sharey=True, margin=margin), {}
+    titles = {"observed": "real", "modelled": "synthetic", "difference": "synthetic less real"}
+    for ax, (column, title) in zip(drawn, titles.items(), strict=True):
+        values = table[column].unstack().reindex(index=names, columns=lags).to_numpy()
+        labels = [
+            [f"{round(value, 2) + 0.0:.2f}" * bool(np.isfinite(value)) for value in row] for row in values
+        ]
+        marks.cells(ax, np.abs(values), 1, labels).set(
+            array=np.ma.masked_invalid(values), cmap="RdBu", clim=(-1, 1)
+        )
+        ax.set_xticks(range(len(lags)), lags)
+        style.label(ax, "lag (steps)", title=title)
     doubted = table[table["verdict"] != "pass"]
-    row, column = (names.get_indexer(doubted.index.get_level_values(k)) for k in ("first", "second"))
-    _points(drawn[1], column + 0.33, row - 0.33, doubted, entries)
+    row, column = (axis.get_indexer(doubted.index.get_level_values(axis.name)) for axis in (names, lags))
+    _points(drawn[2], column + 0.38, row - 0.33, doubted, entries)
     marks.rows(drawn[0], style.texts(names, _WRAP))
-    style.label(drawn[0], y="earlier" if lag else None)
-    marks.colour_bar(mesh, drawn[1], side)
-    return drawn, entries, f"Correlation of normal scores at lag {lag}"
+    return drawn, entries, f"Correlation of normal scores, from {variable} to each variable later"
 
 
 def _tails(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:

@@ -1,0 +1,190 @@
+"""Parameters and series drawn from the priors, and the priors beside the posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eep.arrays import Array
+from bayes_eep.checks import replicates
+from bayes_eep.checks.tabulated import Diagnostic
+from bayes_eep.errors import InputError
+from bayes_eep.inference.posterior import Posterior
+from bayes_eep.inference.priors import BULK_PRIOR, EdgePrior, Prior, Priors
+from bayes_eep.inference.specification import Specification
+from bayes_eep.margins.transform import MarginDraw, Margins
+from bayes_eep.results import by_draw, checked_prob, interval, number
+from bayes_eep.vine.structure import Structure, Vine
+from bayes_eep.workers import random_stream, whole_number
+
+_COMPARED_DRAWS, _DEFAULT_STEPS, _FEWEST_STEPS = 4000, 500, 10
+_MOST_VALUES = 1e8
+
+
+def draw_parameters(
+    priors: Priors,
+    margins: Margins,
+    structure: Structure,
+    variants: tuple[int, ...],
+    count: int,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """One chain of independent draws, under the posterior's names."""
+    names, trees, draws = margins.names, structure.trees, np.arange(count)[None]
+    priors = priors.for_trees(trees)
+    shape, scale, exceedance = (
+        prior.scipy.rvs((count, len(names)), random_state=rng)
+        for prior in (priors.shape, priors.scale, priors.exceedance)
+    )
+    psi0 = (
+        priors.psi0.scipy.rvs(count, random_state=rng)
+        if isinstance(priors.psi0, Prior)
+        else np.full(count, priors.psi0)
+    )
+    included = rng.random((count, len(trees))) < psi0[:, None] ** trees
+    family, slab = (
+        part.reshape(included.shape) for part in EdgePrior(priors, variants).draw(rng, included.size)
+    )
+    edges, levels = structure.labels(names), np.unique(trees)
+    bulk = rng.dirichlet(BULK_PRIOR, (count, len(names)))
+    return xr.Dataset(
+        {
+            "shape": by_draw(shape, draws, variable=names),
+            "scale": by_draw(scale * margins.tails.unit, draws, variable=names),
+            "exceedance": by_draw(exceedance, draws, variable=names),
+            "bulk": by_draw(bulk, draws, variable=names, bin=np.arange(len(BULK_PRIOR))),
+            "tau": by_draw(included * slab, draws, edge=edges),
+            "included": by_draw(included.astype(np.int8), draws, edge=edges),
+            "family": by_draw(family.astype(np.int8), draws, edge=edges),
+            "edges_by_tree": by_draw(included @ (trees[:, None] == levels).astype(int), draws, tree=levels),
+            **({"psi0": by_draw(psi0, draws)} if isinstance(priors.psi0, Prior) else {}),
+        }
+    )
+
+
+def _statistics(series: Array, sign: Array) -> Array:
+    """(variable, statistic) for a series (time, variable)."""
+    frame = pd.DataFrame(series)
+    ranks = frame.rank()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.transpose([frame.median(), sign * (frame * sign).max(), ranks.corrwith(ranks.shift())])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriorPredictive(Diagnostic):
+    """Draws of the parameters, and of the `series` that each gives. `observed` is the data's start."""
+
+    sign: Any = None
+    figure = "priors.prior_predictive"
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """With the groups `prior`, `prior_predictive` and `observed_data`, as ArviZ reads them."""
+        data = self.dataset
+        groups = {
+            "prior": data.drop_dims("time"),
+            "prior_predictive": data[["series"]],
+            "observed_data": data[["observed"]].rename(observed="series"),
+        }
+        return xr.DataTree.from_dict(groups)
+
+    def summary(self, prob: float | None = None) -> pd.DataFrame:
+        """Heavy tails leave means meaningless here, so the middle is the median."""
+        tail = (1 - checked_prob(self.prob if prob is None else prob)) / 2
+        index = pd.MultiIndex.from_product(
+            [self.dataset["variable"].values, ["median", "most extreme", "lag-1 rank correlation"]],
+            names=["variable", "statistic"],
+        )
+        drawn = pd.DataFrame(
+            [_statistics(series, self.sign).ravel() for series in self.dataset["series"].values[0]],
+            columns=index,
+        )
+        table = drawn.quantile([0.5, tail, 1 - tail], interpolation="nearest").T.set_axis(
+            ["median", "lower", "upper"], axis=1
+        )
+        return table.assign(observed=_statistics(self.dataset["observed"].values, self.sign).ravel())
+
+    def _statement(self) -> str:
+        table = self.summary().dropna()
+        inside = table["observed"].between(table["lower"], table["upper"]).sum()
+        share = f"{inside} of the data's {len(table)} statistics"
+        return f"{self.title}, the {100 * self.prob:g}% intervals hold {share}"
+
+
+def prior_predictive(
+    specification: Specification, margins: Margins, draws: int, steps: int | None, seed: int, prob: float
+) -> PriorPredictive:
+    """The data give only each margin's threshold, bulk and unit. The vine is a D-vine unless one was set."""
+    rows, variables = margins.values.shape
+    count = whole_number("draws", draws, 2)
+    steps = min(rows, _DEFAULT_STEPS) if steps is None else whole_number("steps", steps, _FEWEST_STEPS)
+    if steps > rows or count * steps * variables > _MOST_VALUES:
+        raise InputError(
+            f"steps can be at most the data's {rows} rows, and the series can hold {_MOST_VALUES:.0e} values "
+            f"in all; got {steps} steps and {count} draws. Lower them."
+        )
+    order = 1 if specification.order == "auto" else int(specification.order)
+    structure = specification.structure or Structure.d_vine(range(variables), order)
+    (variants,), rng = specification.candidates(single=True).values(), random_stream(seed, "prior")
+    drawn = draw_parameters(specification.priors, margins, structure, variants, count, rng)
+    vines = zip(drawn["family"].values[0], drawn["tau"].values[0], strict=True)
+    tails = zip(*(drawn[name].values[0] for name in MarginDraw._fields), strict=True)
+    series = [
+        replicates.in_units(
+            margins, MarginDraw(*tail), replicates.long_series(Vine(structure, *vine), steps, rng)
+        )
+        for vine, tail in zip(vines, tails, strict=True)
+    ]
+    dataset = drawn.merge(replicates.as_group(margins, series, np.arange(count)[None]))
+    dataset["observed"] = ("time", "variable"), margins.data.to_numpy(float, copy=True)[:steps]
+    notes = ("The order is chosen only by a fit, so these series have order 1.",) * (
+        specification.order == "auto"
+    )
+    return PriorPredictive(
+        dataset, f"Over {count} series of {steps} steps from the priors", prob, notes, sign=margins.sign
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriorPosterior(Diagnostic):
+    """Posterior draws of `shape`, `scale`, `tau` and `edges_by_tree`, and the same from the `prior`."""
+
+    prior: Any = None
+    first_tree: tuple[str, ...] = ()
+    figure = "priors.prior_posterior"
+
+    def summary(self, prob: float | None = None) -> pd.DataFrame:
+        """`narrowing` is the posterior interval's width over the prior's. Near 1, the data said little."""
+        prob, parts = self.prob if prob is None else prob, {}
+        for name, draws in self.dataset.items():
+            before = interval(self.prior[name], prob).to_dataframe().add_prefix("prior_")
+            parts[name] = before.join(interval(draws, prob).to_dataframe()).rename(index=str)
+        table = pd.concat(parts, names=["parameter", "of"]).drop(columns="prior_sd")
+        width = table["prior_upper"] - table["prior_lower"]
+        return table.assign(narrowing=(table["upper"] - table["lower"]) / width.where(width > 0))
+
+    def _statement(self) -> str:
+        narrowing = self.summary()["narrowing"].drop("edges_by_tree").dropna()
+        name, of = narrowing.idxmax()
+        return (
+            f"Posterior intervals are typically {number(narrowing.median())} times as wide as the prior's. "
+            f"The data say least about the {name} of {of}, at {number(narrowing.max())}"
+        )
+
+
+def prior_posterior(
+    posterior: Posterior, specification: Specification, vine: str, seed: int, prob: float
+) -> PriorPosterior:
+    structure, variants = posterior.structures[vine], specification.variants_of(vine)
+    rng = random_stream(seed, "prior")
+    prior = draw_parameters(
+        specification.priors, posterior.margins, structure, variants, _COMPARED_DRAWS, rng
+    )
+    dataset = posterior.margin_draws[["shape", "scale"]].merge(
+        posterior.vine_draws[vine][["tau", "edges_by_tree"]]
+    )
+    first = tuple(map(str, dataset["edge"].values[structure.trees == 1]))
+    title = f"Prior against posterior, for the margins and the {vine} vine"
+    return PriorPosterior(dataset, title, prob, prior=prior[list(dataset)], first_tree=first)

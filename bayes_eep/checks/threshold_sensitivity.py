@@ -1,0 +1,166 @@
+"""How an answer depends on the cause's threshold, and on the margins'."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eep.causal.answers import Causation
+from bayes_eep.causal.causes import Cause
+from bayes_eep.causal.impacts import Cells, Impact
+from bayes_eep.causal.observed import worst
+from bayes_eep.causal.probabilities import QUANTITIES
+from bayes_eep.causal.propagation import Effort, checked_horizon, propagate
+from bayes_eep.causal.questions import checked_levels
+from bayes_eep.checks.tabulated import Diagnostic
+from bayes_eep.errors import InputError
+from bayes_eep.inference.calibration import adjust_margins
+from bayes_eep.inference.posterior import Posterior, flat
+from bayes_eep.inference.specification import Specification
+from bayes_eep.inference.tail_sampler import TailChain, TailSampler
+from bayes_eep.margins.prepare import checked_quantile
+from bayes_eep.margins.transform import Margins
+from bayes_eep.results import DEFAULT_PROB, in_words, interval, number, table_text
+from bayes_eep.workers import random_stream
+
+CAUSE_QUANTILES = (0.8, 0.85, 0.9, 0.92, 0.95, 0.98)
+MARGIN_QUANTILES = (0.85, 0.9, 0.95)
+_WARM_UP = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ThresholdSensitivity(Diagnostic):
+    """Draws of the five quantities by `setting`: what was `varied` ("cause" or "margins"), to which `at`."""
+
+    figure = "exploration.threshold_sensitivity"
+
+    def summary(self, prob: float | None = None) -> pd.DataFrame:
+        data = self.dataset
+        draws = data[list(QUANTITIES)].to_dataarray("quantity")
+        prob = self.prob if prob is None else prob
+        table, ends = (
+            interval(draws, prob).assign(observed=data["observed"]),
+            interval(data["resampled"], prob),
+        )
+        table = table.assign(observed_lower=ends["lower"], observed_upper=ends["upper"], check=data["check"])
+        rows = table.to_dataframe(["setting", "quantity"]).reset_index().rename(columns={"at": "quantile"})
+        return rows.set_index(["varied", "quantile", "quantity"]).drop(columns="setting")
+
+    def _statement(self) -> str:
+        parts = []
+        for varied, rows in self.summary().xs("PNS", level="quantity").groupby("varied"):
+            at = rows.index.get_level_values("quantile")
+            if varied == "cause":
+                first, last = self._estimate(rows.iloc[0]), self._estimate(rows.iloc[-1])
+                parts.append(
+                    f"goes from {first} with the cause at its {at[0]:g} quantile to {last} at {at[-1]:g}"
+                )
+            else:
+                parts.append(
+                    f"lies between {number(rows['mean'].min())} and {number(rows['mean'].max())} with the "
+                    f"margins' tails starting at quantiles {at[0]:g} to {at[-1]:g}"
+                )
+        return f"{self.title} {', and '.join(parts)}"
+
+    def __repr__(self) -> str:
+        first, *notes = self._lines()
+        return "\n".join([first, table_text(self.summary().xs("PNS", level="quantity")), *notes])
+
+
+def with_margins(
+    posterior: Posterior, specification: Specification, margins: Margins, seed: int
+) -> Posterior:
+    """The posterior under other thresholds. The vines see only ranks, so just the tails are sampled again."""
+    tails, weights, priors = margins.tails, flat(posterior.block_weights).astype(float), specification.priors
+    shape, scale = np.empty((2, len(weights), len(margins.names)))
+    for j, (excess, unit) in enumerate(zip(tails.excess.T, tails.unit, strict=True)):
+        rng = random_stream(seed, "tail", margins.names[j])
+        sampler = TailSampler(excess[~np.isnan(excess)] / unit, priors, rng)
+        chain, points = TailChain(sampler), [sampler.centre]
+        for _ in range(_WARM_UP + len(weights)):
+            points.append(chain.advance(points[-1], rng, 1))
+        relative, gap = np.exp(points[-len(weights) :]).T
+        shape[:, j], scale[:, j] = gap - relative / sampler.largest, relative * unit
+    like = posterior.margin_draws["shape"]
+    sampled = posterior.margin_draws.assign(
+        shape=like.copy(data=shape.reshape(like.shape)), scale=like.copy(data=scale.reshape(like.shape))
+    )
+    return replace(
+        posterior,
+        margins=margins,
+        margin_draws=adjust_margins(sampled, tails, priors, posterior.blocks, weights),
+    )
+
+
+def _other_margins(
+    posterior: Posterior, specification: Specification, quantiles: Any, seed: int
+) -> tuple[dict[float, Margins], list[str]]:
+    """Default quantiles that the data cannot support are left out, with a note."""
+    data, found, notes = posterior.margins.data, {}, []
+    if specification.joint:
+        joint = "In a joint fit the vine depends on the margins' thresholds. Fit again to vary those."
+        if quantiles is not None:
+            raise InputError(joint)
+        return {}, [joint]
+    for quantile in MARGIN_QUANTILES if quantiles is None else _checked(quantiles, "margin_quantiles"):
+        other = replace(specification, quantile=[quantile] * data.shape[1], threshold=[None] * data.shape[1])
+        try:
+            found[quantile] = other.margins(data, seed)[0]
+        except InputError as error:
+            if quantiles is not None:
+                raise
+            notes.append(f"The margins' quantile {quantile:g} is left out. {error}")
+    return found, notes
+
+
+def _checked(quantiles: Any, name: str) -> list[float]:
+    levels = np.unique(checked_levels(quantiles, name)).tolist() if np.size(quantiles) else []
+    return [checked_quantile(name, quantile) for quantile in levels]
+
+
+def threshold_sensitivity(
+    posterior: Posterior,
+    specification: Specification,
+    fit_seed: int,
+    effort: Effort,
+    cause: Any,
+    horizon: int,
+    kind: str,
+    quantiles: Any,
+    margin_quantiles: Any,
+    question: dict[str, Any],
+) -> ThresholdSensitivity:
+    """While the margins vary, the cause keeps the threshold that it has in the fit."""
+    margins, options = posterior.margins, dict(question)
+    horizon, quantiles = checked_horizon(horizon), _checked(quantiles, "quantiles")
+    asked = options.pop("level", None), options.pop("level_quantile", None), options.pop("prob", DEFAULT_PROB)
+    if np.ndim(asked[0]) or np.ndim(asked[1]):
+        raise InputError("Sensitivity is measured at one level, or at one level_quantile.")
+    impact, own = Impact.parse(Cells(margins, horizon), **options), Cause.parse(margins, cause)
+    varies = impact.view.scale == "data" if margin_quantiles is None else np.size(margin_quantiles)
+    others, notes = (
+        _other_margins(posterior, specification, margin_quantiles, fit_seed) if varies else ({}, [])
+    )
+    if not quantiles and not others:
+        raise InputError("Give at least one value in quantiles or in margin_quantiles.")
+
+    def ask(source: Posterior, event: Cause) -> Causation:
+        worlds = propagate(source, event, horizon, kind, "auto", effort)
+        return worlds.answer(Impact.parse(worlds.cells, **options), *asked)
+
+    answers = {("cause", q): ask(posterior, Cause.parse(margins, cause, q)) for q in quantiles}
+    for quantile, other in others.items():
+        answers["margins", quantile] = ask(with_margins(posterior, specification, other, fit_seed), own)
+    kept = [
+        answer.dataset[[*QUANTITIES, "observed", "resampled", "check"]].drop_vars("level")
+        for answer in answers.values()
+    ]
+    varied, at = map(list, zip(*answers, strict=True))
+    dataset = xr.concat(kept, "setting").assign_coords(varied=("setting", varied), at=("setting", at))
+    for note in dict.fromkeys(note for answer in answers.values() for note in answer.notes):
+        where = in_words(f"the {k} at {q:g}" for (k, q), answer in answers.items() if note in answer.notes)
+        notes.append(f"With {where}: {note}")
+    verdict = worst(answer.verdict for answer in answers.values())
+    return ThresholdSensitivity(dataset, f"PNS for {impact.text}", asked[2], tuple(notes), verdict)

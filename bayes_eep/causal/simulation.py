@@ -33,7 +33,10 @@ def _sobol(dimension: int) -> Array:
 
 
 def quasi_uniforms(dimension: int, batches: int, rng: np.random.Generator) -> Array:
-    """(dimension, path). Each batch is an independent digital shift, so batches measure the Monte Carlo error."""
+    """(dimension, path).
+
+    Each batch is an independent digital shift, so batches measure the Monte Carlo error.
+    """
     shifts = rng.integers(2**_BITS, size=(dimension, batches, 1), dtype=np.uint32)
     return ((_sobol(dimension)[:, None] ^ shifts).reshape(dimension, -1) + 0.5) / 2**_BITS
 
@@ -105,7 +108,10 @@ def _as_is(_: int, paths: Paths) -> tuple[Array, ...]:
 
 @dataclass(eq=False)
 class PathStore:
-    """Paths for some draws. Those that are too many to keep are simulated again, identically, on each reading."""
+    """Paths for some draws.
+
+    Those that are too many to keep are simulated again, identically, on each reading.
+    """
 
     simulator: Simulator
     draws: Array  # (chain, draw)
@@ -129,7 +135,8 @@ class PathStore:
         values = self.values(self.batches + batches)
         if values > MOST_VALUES or values / self.draws.size > MOST_VALUES_AT_ONCE:
             raise InputError(
-                f"These paths hold {values:.2g} values ({4 * values / 2**30:.1f} GiB). The limits are {MOST_VALUES:.0e} "
+                f"These paths hold {values:.2g} values ({4 * values / 2**30:.1f} GiB). The limits are "
+                f"{MOST_VALUES:.0e} "
                 f"in all and {MOST_VALUES_AT_ONCE:.0e} for one draw. Lower paths, draws or the horizon."
             )
         part = batches, (self.purpose, self.batches)
@@ -160,7 +167,10 @@ class PathStore:
 
 @dataclass(frozen=True, eq=False)
 class ApartSimulator(Simulator):
-    """Each world has a posterior of its own. Paths are put back on the pooled margins' scale, so they compare."""
+    """Each world has a posterior of its own.
+
+    Paths are put back on the pooled margins' scale, so they compare.
+    """
 
     by_world: tuple[Posterior, Posterior]
 
@@ -169,7 +179,7 @@ class ApartSimulator(Simulator):
         for world, own in enumerate(self.by_world):
             paths = Simulator(own, self.starts, self.causes, self.horizon, self.seed).run(s, batches, purpose)
             exponential = paths.exponential[world]
-            for j in np.flatnonzero(~pooled.by_rank) if np.ndim(own.margins.tail_rows) else ():
+            for j in np.flatnonzero(~pooled.by_rank).tolist() if np.ndim(own.margins.tail_rows) else ():
                 values = own.margins.at_survival(
                     own.margin_draw(s), j, np.exp(-exponential[:, j].astype(float))
                 )

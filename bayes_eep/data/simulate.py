@@ -46,7 +46,7 @@ class Autoregression:
         weights: Array | None = None,
         paths: int = 2_000_000,
     ) -> pd.Series:
-        """The five quantities in the observational worlds, for weights (lag, variable), by direct simulation."""
+        """The five observational quantities by direct simulation, for weights (lag, variable)."""
         rng, counts = np.random.default_rng(0), np.zeros((2, 2))
         weights = np.ones((horizon, len(self.names))) if weights is None else np.asarray(weights)
         for _ in range(20):

@@ -33,6 +33,11 @@ class Blocks(NamedTuple):
         return rng.gamma(1 / self.inflation, self.inflation, (*shape, self.count)).astype(np.float32)
 
 
+def allowance_for_few(count: int) -> float:
+    """The factor on a variance from so many blocks that makes a normal 90% interval as wide as Student's."""
+    return float((stats.t.ppf(0.95, count - 1) / stats.norm.ppf(0.95)) ** 2 * (count + 1) / (count - 1))
+
+
 def memory(series: Array) -> float:
     """Sum of |lag| times autocovariance, over the sum of autocovariances: blocks of length b lose this / b
     of a mean's variance. A flat-top window estimates both, as in Politis and White (2004)."""
@@ -45,14 +50,14 @@ def memory(series: Array) -> float:
     quiet = (
         np.convolve(np.abs(correlation[1:]) < 2 * np.sqrt(np.log10(rows) / rows), np.ones(5), "valid") == 5
     )
-    reach = min(2 * (np.argmax(quiet) + 1 if quiet.any() else rows), int(2 * np.sqrt(rows)), len(correlation))
+    reach = min(2 * (np.argmax(quiet) + 1 if quiet.any() else rows), int(np.sqrt(rows)) + 5, len(correlation))
     lags = np.arange(1, reach)
     weighted = 2 * np.minimum(1, 2 - 2 * lags / reach) * correlation[lags]
     return float(np.clip(lags @ weighted / max(1 + weighted.sum(), 1), 0, None))
 
 
 def choose_blocks(margins: Margins, length: int | None = None) -> Blocks:
-    """The length of least squared error for the most persistent of the scores, their squares and exceedances.
+    """The length of least squared error for the variances of the scores, their squares and exceedances.
 
     The weights' variance then makes up for what the blocks cut off, and for their finite number.
     """
@@ -63,12 +68,11 @@ def choose_blocks(margins: Margins, length: int | None = None) -> Blocks:
     memories = [memory(series) for series in (*scores.T, *scores.T**2, *exceeds.T, together, jumps)]
     rows = len(scores)
     if length is None:
-        best = max((1.5 * max(memories) ** 2 * rows) ** (1 / 3), rows ** (1 / 3))
+        best = max((1.5 * np.mean(np.square(memories)) * rows) ** (1 / 3), rows ** (1 / 3))
         count = int(np.clip(rows // best, min(_FEWEST_BLOCKS, rows // 3), _MOST_BLOCKS))
     else:
         count = -(-rows // length)
     length = -(-rows // count)
     count = -(-rows // length)
     lost = min(float(np.median(memories)) / length, 0.3)
-    few = (stats.t.ppf(0.95, count - 1) / stats.norm.ppf(0.95)) ** 2 * (count + 1) / (count - 1)
-    return Blocks(rows, count, float(few / (1 - lost)))
+    return Blocks(rows, count, allowance_for_few(count) / (1 - lost))

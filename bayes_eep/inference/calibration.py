@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import TAU_MAX
-from bayes_eep.inference.blocks import Blocks
+from bayes_eep.inference.blocks import Blocks, allowance_for_few
 from bayes_eep.inference.curvature import Curvature
 from bayes_eep.inference.posterior import flat
 from bayes_eep.inference.priors import BULK_PRIOR, Priors
@@ -43,6 +43,8 @@ def adjust_margins(
         scores[above] = np.transpose(gpd.score(excess[above], shape[:, j].mean(), scale[:, j].mean()))
         scores[above] -= scores[above].mean(axis=0)
         moves = np.cov(sampled) @ blocks.totals(scores).T @ (weights - 1).T
+        # Excesses forget sooner than the series does, so the blocks cut little off.
+        moves *= np.sqrt(allowance_for_few(blocks.count) / blocks.inflation)
         # A tail that ends abruptly has wild scores. No block can count for less than one excess.
         most = np.sqrt(blocks.totals(above).max() * blocks.inflation)
         new_shape, log_scale = (

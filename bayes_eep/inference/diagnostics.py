@@ -14,7 +14,10 @@ CLEARLY_INCLUDED = 0.99
 
 
 def rhat_and_ess(values: Array) -> tuple[Array, Array]:
-    """For values (chain, draw, ...). A single chain is split in two. A chain that never moves scores worst."""
+    """For values (chain, draw, ...).
+
+    A single chain is split in two. A chain that never moves scores worst.
+    """
     if len(values) == 1:
         half = values.shape[1] // 2
         values = values[0, : 2 * half].reshape(2, half, *values.shape[2:])

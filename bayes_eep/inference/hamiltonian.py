@@ -56,7 +56,7 @@ class Hamiltonian:
                 break
             momentum = momentum + np.tan(angle / 2) * gradient @ self._colour
         error -= value - 0.5 * momentum @ momentum
-        acceptance = float(np.exp(-max(error, 0.0))) if np.isfinite(error) else 0.0
+        acceptance = float(np.exp(-np.maximum(error, 0.0))) if np.isfinite(error) else 0.0
         if tune:
             self._tuned += 1
             self._log_steps += 2 * (0.75 - acceptance) / (self._tuned + 3) ** 0.6

@@ -1,4 +1,4 @@
-"""The fully joint posterior: margins and the smooth edges move together, by gradients through the transform."""
+"""The joint posterior: margins and smooth edges move together, by gradients through the transform."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -75,7 +75,7 @@ def find_joint_mode(density: JointDensity, start: Point, rows: int) -> JointMode
 
 class JointStep(Step):
     name = "joint_hamiltonian"
-    stats_dtypes_shapes: ClassVar = {"joint_diverging": (bool, [])}  # type: ignore[misc]
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"joint_diverging": (bool, [])}  # type: ignore[misc]
 
     def __init__(self, vars: Any, mode: JointMode, effort: int, **options: Any) -> None:
         super().__init__(vars, **options)

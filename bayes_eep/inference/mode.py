@@ -1,4 +1,7 @@
-"""The joint mode of a vine. The step-wise fit ignores each edge's effect on later trees, and is far from it."""
+"""The joint mode of a vine.
+
+The step-wise fit ignores each edge's effect on later trees, and is far from it.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

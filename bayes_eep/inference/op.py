@@ -42,4 +42,4 @@ class VineLogLikelihood(Op):
         return [grad_undefined(self, 0, inputs[0]), *(cotangents[0] * gradient for gradient in outputs[1:])]
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
-        L_op = pullback
+        L_op: Any = pullback

@@ -1,4 +1,4 @@
-"""What else each edge could be: independence, another variant or the other sign, and how well it would fit."""
+"""What else each edge could be: independence, another variant or the other sign, and how well it fits."""
 
 from typing import NamedTuple
 
@@ -102,7 +102,10 @@ class EdgeOptions:
         return option, height + self.baseline + recovered if recovered < _FARTHEST**2 / 2 else -np.inf
 
     def _probed(self, variant: int, peak: float, sd: float, margin: float) -> tuple[Option, float] | None:
-        """With the error of its estimated evidence. None if that uses up `margin`, or leads to another mode."""
+        """With the error of its estimated evidence.
+
+        None if that uses up `margin`, or leads to another mode.
+        """
         first = self._probe(variant, peak)
         gradient = first.gradient - self.centre.gradient
         newton = self.curvature.covariance @ (changed(gradient, self.e, first.gradient[self.e]))

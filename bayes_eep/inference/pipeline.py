@@ -8,17 +8,16 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference import stacking
 from bayes_eep.inference.calibration import adjust_margins, adjust_vine
-from bayes_eep.inference.candidates import Candidate, prepare_candidate
+from bayes_eep.inference.candidates import Candidate, VineData, prepare_candidate
 from bayes_eep.inference.chains import Problem, move_to_joint_mode, start_at
-from bayes_eep.inference.curvature import measure_curvature
+from bayes_eep.inference.curvature import Curvature, measure_curvature
 from bayes_eep.inference.posterior import Inference, Posterior, flat
 from bayes_eep.inference.repair import build_surrogate
 from bayes_eep.inference.sampling import Sampled, Sampling, sample
 from bayes_eep.inference.specification import Plan
-from bayes_eep.inference.steps import SLAB
+from bayes_eep.inference.steps import tau_at
 from bayes_eep.inference.tail_sampler import TailSampler
 from bayes_eep.margins.transform import Tails
 from bayes_eep.workers import Workers, random_stream
@@ -43,25 +42,29 @@ def with_margins(problem: Problem, tails: Tails, seed: int) -> Problem:
     return replace(problem, tails=tails, tail_samplers=tuple(samplers))
 
 
+def equip(
+    problem: Problem, curvature: Curvature, data: VineData, rng: np.random.Generator, workers: Workers
+) -> tuple[Problem, int]:
+    """Add what the vine's chains need. Also returns how many plausible options they are kept from."""
+    surrogate, left_out = build_surrogate(problem.target, curvature, rng, workers)
+    if problem.joint:
+        # The margins' pull moves the vine, so the surrogate is built again where both have settled.
+        centre = curvature.mode
+        problem = replace(problem, joint_mode=move_to_joint_mode(problem, centre, surrogate.smooth))
+        assert problem.joint_mode
+        moved = centre._replace(tau=tau_at(problem.joint_mode.point))
+        curvature = measure_curvature(problem.target, moved, data.uniforms, data.blocks, workers)
+        surrogate, left_out = build_surrogate(problem.target, curvature, rng, workers)
+    return replace(problem, surrogate=surrogate), left_out
+
+
 def pose(plan: Plan, seed: int, workers: Workers, entry: tuple[str, Candidate, bool]) -> tuple[Problem, int]:
     """A candidate made ready for its chains. Those of the leading one also sample the margins."""
     name, (target, curvature), leading = entry
     problem = Problem(plan.margins.names, target, joint=plan.joint, extend=plan.extend)
     if leading:
         problem = with_margins(problem, plan.margins.tails, seed)
-    rng = random_stream(seed, "surrogate", name)
-    surrogate, left_out = build_surrogate(target, curvature, rng, workers)
-    if plan.joint:
-        # The margins' pull moves the vine, so the surrogate is built again where both have settled.
-        centre, smooth = curvature.mode, surrogate.smooth
-        mode = move_to_joint_mode(problem, centre, smooth)
-        tau = np.where(centre.tau != 0, TAU_MAX * np.tanh(mode.point[SLAB] / 2), 0.0)
-        moved = measure_curvature(
-            target, centre._replace(tau=tau), plan.data.uniforms, plan.blocks.count, workers
-        )
-        surrogate, left_out = build_surrogate(target, moved, rng, workers)
-        problem = replace(problem, joint_mode=mode)
-    return replace(problem, surrogate=surrogate), left_out
+    return equip(problem, curvature, plan.data, random_stream(seed, "surrogate", name), workers)
 
 
 def _unadjusted(
@@ -73,9 +76,8 @@ def _unadjusted(
         trees = xr.DataArray(problems[name].target.structure.trees, dims="edge", name="tree")
         counts = draws["included"].groupby(trees).sum().transpose("chain", "draw", "tree")
         vine = draws[[variable for variable in _VINE_VARIABLES if variable in draws]]
-        vines[name] = vine.assign(
-            edges_by_tree=counts, **{k: vine[k].astype(np.int8) for k in ("included", "family")}
-        )
+        compact = {key: vine[key].astype(np.int8) for key in ("included", "family")}
+        vines[name] = vine.assign(compact | {"edges_by_tree": counts})
     sample_coords = {dim: leading[dim] for dim in ("chain", "draw")}
     shape = leading.sizes["chain"], leading.sizes["draw"]
     return Posterior(

@@ -1,7 +1,7 @@
 """Priors, as small objects that can be printed, compared and changed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -67,22 +67,31 @@ class Prior:
         return hash((self.name, *self.parameters.values()))
 
 
-def _described(default: Any, meaning: str) -> Any:
-    return field(default=default, metadata={"meaning": meaning})
+_MEANINGS = {
+    "psi0": "an edge in tree t is dependent with probability psi0^t",
+    "slab": f"tau of a dependent edge, within ±{TAU_MAX}",
+    "shape": "GPD shape",
+    "scale": "GPD scale over the median excess",
+    "exceedance": "chance of passing the threshold",
+    "expected_edges": "dependent edges on average; replaces psi0",
+}
+# The slab has about unit information, which makes the posterior odds of an edge mirror mBICV.
+_SLAB = Prior("Normal", mu=0, sigma=2 / 3)
+_SHAPE = Prior("StudentT", nu=4, mu=0, sigma=0.5)
+_SCALE = Prior("LogNormal", mu=0, sigma=1.5)
+_EXCEEDANCE = Prior("Beta", alpha=1, beta=1)
 
 
 @dataclass(frozen=True, repr=False)
 class Priors:
     """All priors of a model. `expected_edges` sets psi0 so that so many edges are dependent on average."""
 
-    psi0: float | Prior = _described(0.9, "an edge in tree t is dependent with probability psi0^t")
-    slab: Prior = _described(
-        Prior("Normal", mu=0, sigma=2 / 3), f"tau of a dependent edge, within ±{TAU_MAX}"
-    )
-    shape: Prior = _described(Prior("StudentT", nu=4, mu=0, sigma=0.5), "GPD shape")
-    scale: Prior = _described(Prior("LogNormal", mu=0, sigma=1.5), "GPD scale over the median excess")
-    exceedance: Prior = _described(Prior("Beta", alpha=1, beta=1), "chance of passing the threshold")
-    expected_edges: float | None = _described(None, "dependent edges on average; replaces psi0")
+    psi0: float | Prior = 0.9
+    slab: Prior = _SLAB
+    shape: Prior = _SHAPE
+    scale: Prior = _SCALE
+    exceedance: Prior = _EXCEEDANCE
+    expected_edges: float | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
@@ -102,7 +111,7 @@ class Priors:
         """Name, value and meaning of each prior that is set."""
         values = ((item, getattr(self, item.name)) for item in fields(self))
         return [
-            (item.name, repr(value) if isinstance(value, Prior) else f"{value:.4g}", item.metadata["meaning"])
+            (item.name, repr(value) if isinstance(value, Prior) else f"{value:.4g}", _MEANINGS[item.name])
             for item, value in values
             if value is not None
         ]

@@ -90,7 +90,9 @@ def _walk(surrogate: Surrogate, target: VineTarget, count: int, rng: np.random.G
     return walk[1:]
 
 
-def _acceptance(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers) -> float:
+def _acceptance(
+    surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers
+) -> float:
     """About how often a jump of the whole vine would be accepted."""
     errors = np.array(workers.threads(partial(_error, target), _walk(surrogate, target, _TRIALS, rng)))
     weights = np.exp(errors - errors.max())
@@ -101,7 +103,12 @@ def _match_mean(surrogate: Surrogate, target: VineTarget, rng: np.random.Generat
     """Skewness moves the mean off the centre. The exact gradient over typical states tells how far."""
     walk = _walk(surrogate, target, _GRADIENTS, rng)
     found = workers.threads(lambda step: target.with_gradient(*step[:2]), walk)
-    errors = np.array([value + target.log_odds @ (step.tau != 0) - step.foreseen for step, (value, _) in zip(walk, found, strict=True)])
+    errors = np.array(
+        [
+            value + target.log_odds @ (step.tau != 0) - step.foreseen
+            for step, (value, _) in zip(walk, found, strict=True)
+        ]
+    )
     typical = np.flatnonzero(np.abs(errors - np.median(errors)) < _TOLERATED)
     if len(typical) > _GRADIENTS / 2:
         surrogate.shift_core([(*walk[i][:2], found[i][1]) for i in typical])
@@ -133,7 +140,14 @@ def build_surrogate(
     every = list_options(target, curvature, workers, remote=limits[0] is None)
     for limit in limits:
         by_edge = [
-            [own, *(o for o in others if limit is None or not o.nodes.any() or _disturbance(o, curvature) < limit)]
+            [
+                own,
+                *(
+                    o
+                    for o in others
+                    if limit is None or not o.nodes.any() or _disturbance(o, curvature) < limit
+                ),
+            ]
             for own, *others in every
         ]
         surrogate = Surrogate(curvature, by_edge)
@@ -141,5 +155,8 @@ def build_surrogate(
         _match_mean(surrogate, target, rng, workers)
         if limit == limits[-1] or _acceptance(surrogate, target, rng, workers) > _WANTED_ACCEPTANCE:
             break
-    probed = [sum(option.pull is not None for options in listed for option in options) for listed in (every, by_edge)]
+    probed = [
+        sum(option.pull is not None for options in listed for option in options)
+        for listed in (every, by_edge)
+    ]
     return surrogate, shut + probed[0] - probed[1]

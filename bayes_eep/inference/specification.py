@@ -17,6 +17,8 @@ from bayes_eep.vine.selection import compare_orders
 from bayes_eep.vine.structure import Structure, count_edges
 from bayes_eep.workers import Workers, whole_number
 
+_LONGEST_SCORED = 48
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -61,11 +63,12 @@ class Specification:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Specification":
-        tuples = {
+        values: dict[str, Any] = saved | {"priors": Priors.from_dict(saved["priors"])}
+        values |= {
             key: tuple(saved[key]) for key in ("families", "lower", "cycles") if isinstance(saved[key], list)
         }
-        structure = saved["structure"] and Structure.from_dict(saved["structure"])
-        return cls(**saved | tuples | {"priors": Priors.from_dict(saved["priors"]), "structure": structure})
+        values["structure"] = saved["structure"] and Structure.from_dict(saved["structure"])
+        return cls(**values)
 
     def candidates(self, single: bool = False) -> dict[str, tuple[int, ...]]:
         """Where there can be only one vine, "auto" means the mixed one."""
@@ -92,9 +95,10 @@ class Specification:
             )
         if self.structure and (self.structure.dimension, self.structure.order) != (data.shape[1], self.order):
             raise InputError(
-                f"The structure has {self.structure.dimension} variables at order {self.structure.order}; the model has {data.shape[1]} at order {self.order}."
+                f"The structure has {self.structure.dimension} variables at order {self.structure.order}; "
+                f"the model has {data.shape[1]} at order {self.order}."
             )
-        requirements.check_size(*data.shape, order, len(self.candidates()))
+        requirements.check_size(len(data), data.shape[1], order, len(self.candidates()))
         if len(data) - order < requirements.windows_needed(data.shape[1], order):
             requirements.check_rows(data, order)
         prepare_margins(
@@ -132,22 +136,24 @@ class Specification:
         order = int(self.order if orders is None else orders["mBICV"].idxmin())
         candidates = self.candidates(single or bool(extend))
         if orders is not None:
-            requirements.check_size(*data.shape, order, len(candidates))
+            requirements.check_size(len(data), data.shape[1], order, len(candidates))
             requirements.check_distinct(data, order)
             if order == len(orders):
                 notes.append(
-                    f"mBICV is best at order {order}, the highest that was tried. The series may remember longer."
+                    f"mBICV is best at order {order}, the highest that was tried. The series may remember "
+                    "longer."
                 )
         blocks = choose_blocks(margins, self.block_length)
-        # Events are scored over a shorter horizon where gaps leave few complete futures.
-        horizon = next(
-            k
-            for k in range(min(self.horizon, 48), 0, -1)
-            if k == 1
-            or len(complete_windows(margins.observed, order - 1, k))
-            > 0.3 * len(complete_windows(margins.observed, order))
-        )
+        horizon = _scored_horizon(margins, order, self.horizon)
         vine_data = VineData(margins.uniforms, order, self.priors, blocks.count, self.structure)
         return Prepared(
             Plan(margins, blocks, vine_data, candidates, horizon, self.joint, extend), notes, orders
         )
+
+
+def _scored_horizon(margins: Margins, order: int, wanted: int) -> int:
+    """Shorter than wanted where gaps leave few complete futures."""
+    enough, horizon = 0.3 * len(complete_windows(margins.observed, order)), min(wanted, _LONGEST_SCORED)
+    while horizon > 1 and len(complete_windows(margins.observed, order - 1, horizon)) < enough:
+        horizon -= 1
+    return horizon

@@ -118,7 +118,7 @@ class Scores:
         self._products = np.array([np.tensordot(m, products[rows], (0, 0)) for m, rows in parts])
 
     def _parts(self, block_weights: Array) -> tuple[Array, Array]:
-        """Mean misses (cause, world, event, candidate), and Brier forms (cause, world, candidate, candidate)."""
+        """Mean misses (cause, world, event, vine), and Brier forms (cause, world, vine, vine)."""
         counts = np.maximum(np.tensordot(block_weights, self._counts, 1), 1e-9)[..., None, None]
         misses, products = (
             np.tensordot(block_weights, sums, 1) / counts for sums in (self._misses, self._products)
@@ -137,15 +137,13 @@ class Scores:
     def _adequate(self, rng: np.random.Generator) -> int | None:
         """The first candidate with about the best log score, if nothing shows it to be wrong.
 
-        It is wrong if its scores are overdispersed, or if leaning toward another clearly helps for some cause.
+        It is wrong if its scores are overdispersed, or if leaning toward another clearly helps any cause.
         """
         leader = int(np.argmax(self.log_scores > self.log_scores.max() - 2 - self._forecasts[0].edges / 4))
         grams = np.array([self._grams(weights) for weights in rng.exponential(size=(200, len(self._counts)))])
         help_from = grams[..., leader, leader, None] - grams[..., leader, :]
         clearly = stats.norm.isf(_FALSE_ALARM / help_from[0].size) * help_from.std(axis=0) + _NEGLIGIBLE**2
-        wrong = self._forecasts[leader].dispersion > OVERDISPERSED or np.any(
-            help_from.mean(axis=0) > clearly
-        )
+        wrong = self._forecasts[leader].dispersion > OVERDISPERSED or np.any(help_from.mean(axis=0) > clearly)
         return None if wrong else leader
 
     def worth_sampling(self, rng: np.random.Generator) -> list[int]:

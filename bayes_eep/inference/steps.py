@@ -104,10 +104,13 @@ class MarginStep(Step):
 
 
 class SpikeSlabStep(Step):
-    """Moves indicators, families and taus together. An independent edge's family and slab follow their priors."""
+    """Moves indicators, families and taus together.
+
+    An independent edge's family and slab follow their priors.
+    """
 
     name = "spike_and_slab"
-    stats_dtypes_shapes: ClassVar = {  # type: ignore[misc]
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
         "diverging": (bool, []),
         "moves": (np.int64, []),
         "jump_share": (np.float64, []),

@@ -20,7 +20,9 @@ _VISITS = 6  # to each chosen edge in one proposal, so that edges which stand in
 _CLEAR_OF_BOUNDS = 6.0  # sds from 0 and from TAU_MAX, for an edge to count as Gaussian
 
 
-def list_options(target: VineTarget, curvature: Curvature, workers: Workers, remote: bool) -> list[list[Option]]:
+def list_options(
+    target: VineTarget, curvature: Curvature, workers: Workers, remote: bool
+) -> list[list[Option]]:
     _, variant, tau = curvature.mode
     samples = target.likelihood.edge_samples(variant, tau, np.arange(len(tau)))
     return workers.threads(lambda entry: EdgeOptions(target, curvature, *entry).find(remote), samples)
@@ -59,7 +61,7 @@ class Surrogate:
         edges, row_of = list(self.open), []
         pulls = [np.array([np.zeros(count), -self.precision[e] * (np.arange(count) != e)]) for e in edges]
         for option in options:
-            row_of.append(np.searchsorted(self.open, option.edge) if option.pull is None else len(edges))
+            row_of.append(int(np.searchsorted(self.open, option.edge)) if option.pull is None else len(edges))
             if option.pull is not None:
                 edges.append(option.edge)
                 pulls.append(
@@ -105,8 +107,10 @@ class Surrogate:
         return option, offset, moved[self.core] @ self._root - self._core_centre(option, offset)
 
     def shift_core(self, samples: list[tuple[Array, Array, Array]]) -> None:
-        """Take in the mean error of the core's gradient at these states, given as variant, tau and exact gradient."""
-        errors = [gradient[self.core] @ self._colour + self._coordinates(*state)[2] for *state, gradient in samples]
+        """Take in the mean error of the core's gradient, from samples of variant, tau and exact gradient."""
+        errors = [
+            gradient[self.core] @ self._colour + self._coordinates(*state)[2] for *state, gradient in samples
+        ]
         change = np.mean(errors, axis=0)
         _, row_of, _, offsets, profiles, _ = self._tables
         tilt = self._shift @ change
@@ -114,7 +118,10 @@ class Surrogate:
         self._drift = self._drift + change
 
     def choose_visits(self, share: float, rng: np.random.Generator) -> Array:
-        """Positions among the open edges. The reversed sequence is as likely, which makes a move reversible."""
+        """Positions among the open edges.
+
+        The reversed sequence is as likely, which makes a move reversible.
+        """
         chosen = rng.permutation(len(self.open))[: int(share * len(self.open) + rng.random())]
         return rng.permutation(np.repeat(chosen, _VISITS))
 
@@ -148,7 +155,7 @@ class Surrogate:
     def lower(
         self, position: int, before: tuple[Array, Array], after: tuple[Array, Array], drop: float
     ) -> None:
-        """Make one open edge's move less likely: its new option as a whole, or else from its old tau onward."""
+        """Make one open edge's move less likely: all of its new option, or else from its old tau onward."""
         new = self._options_at(*after)[position]
         nodes, profiles = self._tables[2], self._tables[4]
         start, end = before[1][self.open[position]], after[1][self.open[position]]

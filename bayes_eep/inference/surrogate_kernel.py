@@ -31,7 +31,10 @@ def gibbs(
     visits: Array,
     uniforms: Array,
 ) -> float:
-    """Redraw `option`, `tau` and `offset` of the visited edges in place. Returns the change in log density."""
+    """Redraw `option`, `tau` and `offset` of the visited edges in place.
+
+    Returns the change in log density.
+    """
     first_option, row_of, nodes, offsets, profiles, coupling = tables
     field = np.zeros(len(coupling))
     for i in range(len(option)):

@@ -71,7 +71,7 @@ def sparsity_table(posterior: Posterior, vine: str, variants: tuple[int, ...], p
 
 
 def widening_table(inference: Inference) -> pd.DataFrame:
-    """The posterior sd before and after calibration, for the margins and the leading vine's dependent edges."""
+    """The posterior sd before and after calibration, for the margins and the leading vine's edges."""
     spreads = []
     for posterior in inference.unadjusted, inference.adjusted:
         vine = posterior.vine_draws[posterior.leading]

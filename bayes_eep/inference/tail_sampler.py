@@ -1,6 +1,6 @@
 """A Markov chain for one margin's GPD, in coordinates that cannot leave its support.
 
-They are the log of the scale, and the log of the gap between the shape and its bound, -scale / largest excess.
+They are the logs of the scale and of the gap between the shape and its bound, -scale / largest excess.
 Excesses and scale are relative to the margin's unit.
 """
 

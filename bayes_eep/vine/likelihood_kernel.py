@@ -76,7 +76,11 @@ def sweep(
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
     density, weight = 2 * adjoints, 2 * adjoints + tile
     pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
-    densities, weights, scores = work[density:weight], work[weight : pulled[0]], work[pulled[2] : store - tile]
+    densities, weights, scores = (
+        work[density:weight],
+        work[weight : pulled[0]],
+        work[pulled[2] : store - tile],
+    )
     rows = data.shape[1] - tile - order
     chunk = -(-rows // max(by_chunk.shape[1], 1))
     # Summed place by place, so that the loop over a tile has neither a remainder nor a reduction.

@@ -140,7 +140,7 @@ def fit_stepwise(
         fits, slots = list(each(fit_edge, edges)), {}
         for e, fit in zip(edges, fits, strict=True):
             variant[e], tau[e], gains[e] = fit.variant, fit.tau, fit.gain
-            slots |= dict(enumerate(fit.conditionals, start=structure.dimension + 2 * e))
+            slots |= dict(enumerate(fit.conditionals, start=structure.dimension + 2 * int(e)))
     return Stepwise(Vine(structure, variant, tau), gains)
 
 

@@ -112,7 +112,7 @@ class Structure:
                 if source not in slots:
                     raise InputError(f"The cross-section {self.cross_section} is not a regular vine.")
                 wiring[e, side] = slots[source], shift
-                slots[node, edge.given | {edge[1 - side]}] = self.dimension + 2 * e + side
+                slots[node, edge.given | {edge[:2][1 - side]}] = self.dimension + 2 * e + side
         return wiring
 
     @cached_property

@@ -1,0 +1,7 @@
+"""Every benchmark, with its default settings. That takes hours; each module also runs alone."""
+
+import runpy
+
+for name in "speed", "tail_reproduction", "order_recovery", "check_power", "rank_uniformity", "calibration":
+    print(f"\n== {name} ==", flush=True)
+    runpy.run_module(f"benchmarks.{name}", run_name="__main__", alter_sys=True)

@@ -1,0 +1,141 @@
+"""Speed, as ratios to pyvinecopulib in the same run.
+
+BAYES_EEP_DATA=FOLDER BAYES_EEP_REFERENCE=FOLDER python -m benchmarks.speed [PART ...]
+
+The kernels alone take seconds. `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=""` limits them to AVX2.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+import bayes_eep as eep
+from bayes_eep.copulas.variants import CODE_OF
+from bayes_eep.vine.likelihood import Likelihood
+from bayes_eep.vine.paths import continue_paths, stationary_paths, to_uniform, windows_ending_at
+from benchmarks import baseline
+from benchmarks.inputs import folder, real_series
+from tests.reference import bicop, paper_ranks, svines_vine
+
+STUDY = "london_paper_prep"
+
+
+def cpu_seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def london_vine():
+    return svines_vine(folder("BAYES_EEP_REFERENCE") / "svines_london_p2_mbicv.json")[0]
+
+
+def kernels() -> None:
+    """svines' London vine, and the same vine with each family on all its dependent edges."""
+    structure, variant, tau = london = london_vine()
+    uniforms, noise = paper_ranks(folder("BAYES_EEP_DATA")), np.random.default_rng(0).random((6, 6, 3000))
+    likelihood, past, rows = (
+        Likelihood(structure, uniforms),
+        windows_ending_at(uniforms, np.arange(1, 3001), 2),
+        {},
+    )
+    for name in "svines", "gaussian", "frank", "clayton", "gumbel", "joe", "student4":
+        vine = london if name == "svines" else london._replace(variant=np.full_like(variant, CODE_OF[name]))
+        copulas = [bicop(*pair) for pair in zip(*vine[1:], strict=True)]
+        ours = (
+            partial(likelihood.with_gradient, vine.variant, tau),
+            partial(continue_paths, vine, past, noise),
+        )
+        theirs = (
+            partial(baseline.sweep, structure, uniforms, copulas),
+            partial(baseline.simulate, structure, copulas, past, noise),
+        )
+        if name == "svines":
+            np.testing.assert_allclose(ours[0]()[0], theirs[0]()[0])
+            np.testing.assert_allclose(to_uniform(ours[1]()), theirs[1](), atol=1e-3)
+        fast, slow = (
+            [cpu_seconds(f, 10) for f in ours],
+            [cpu_seconds(f, 3 if name == "svines" else 1) for f in theirs],
+        )
+        rows[name] = 1e3 * fast[0], slow[0] / fast[0], 1e6 * fast[1] / 3000, slow[1] / fast[1]
+    columns = ["gradient ms", "times faster", "path µs", "times faster"]
+    print(pd.DataFrame.from_dict(rows, orient="index", columns=columns).round(1).to_string(), flush=True)
+
+
+def _whole_run(source: str, cause: str, cores: int, options: dict) -> dict[str, float]:
+    started = time.time()
+    if source == "long":
+        data = pd.DataFrame(
+            stationary_paths(london_vine(), options.pop("rows"), 1, np.random.default_rng(0))[..., 0]
+        )
+    else:
+        data = real_series(source)
+    fit = eep.Model(data, **options).fit(1, cores=cores, progress=False)
+    found = dict(fit.diagnostics)
+    if source == "danube":
+        fit.propagation_map(3, cause)
+    else:
+        worlds = fit.propagate(cause, 6)
+        worlds.optimize("PNS")
+        found["new_impact"] = cpu_seconds(partial(worlds.causation, weights=np.arange(6 * data.shape[1])))
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return {"cpu": time.process_time(), "wall": time.time() - started, "GiB": memory, **found}
+
+
+@cache
+def whole_run(source: str = STUDY, cause: str = "NO", cores: int = 1, **options: object) -> dict[str, float]:
+    """In a process of its own, so that imports and peak memory count."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        found = pool.submit(_whole_run, source, cause, cores, options).result()
+    print(
+        f"  {source}, {cores} cores, {options}: {', '.join(f'{k} {v:.4g}' for k, v in found.items())}",
+        flush=True,
+    )
+    return found
+
+
+@cache
+def baseline_seconds() -> float:
+    seconds = cpu_seconds(partial(baseline.point_estimate, paper_ranks(folder("BAYES_EEP_DATA")), 2))
+    print(f"  baseline: {seconds:.1f} CPU s", flush=True)
+    return seconds
+
+
+archimedean = partial(whole_run, families="archimedean")
+PARTS: dict[str, Callable[[], object]] = {
+    "kernels": kernels,
+    "archimedean": lambda: print(
+        f"Archimedean run over baseline: {archimedean()['cpu'] / baseline_seconds():.1f}"
+    ),
+    "stack": lambda: print(f"Default run over baseline: {whole_run()['cpu'] / baseline_seconds():.1f}"),
+    "cores": lambda: print(
+        f"Two cores against one: {archimedean()['wall'] / archimedean(cores=2)['wall']:.2f}"
+    ),
+    "order": lambda: print(f"Order 10 against 2: {archimedean(order=10)['cpu'] / archimedean()['cpu']:.1f}"),
+    "rows": lambda: print(
+        "200,000 rows against 20,000: "
+        f"{archimedean('long', '1', rows=200_000)['cpu'] / archimedean('long', '1', rows=20_000)['cpu']:.1f}"
+    ),
+    "danube": partial(whole_run, "danube", "s4", 2, order=1, families="gaussian", horizon=3),
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    for part in parser.parse_args(arguments).parts or PARTS:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()

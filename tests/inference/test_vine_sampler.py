@@ -1,0 +1,97 @@
+"""The chain against quadrature, on vines small enough to enumerate."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from bayes_eep.copulas.variants import CODE_OF, TAU_MAX, variant_codes
+from bayes_eep.inference.candidates import VineData, prepare_candidate
+from bayes_eep.inference.diagnostics import rhat_and_ess
+from bayes_eep.inference.priors import Priors
+from bayes_eep.inference.repair import build_surrogate
+from bayes_eep.inference.vine_sampler import VineSampler, VineState
+from bayes_eep.vine.likelihood import Likelihood
+from bayes_eep.vine.paths import stationary_paths
+from bayes_eep.vine.selection import fit_stepwise, mbicv_penalty
+from bayes_eep.vine.structure import Structure, Vine
+from bayes_eep.workers import Workers
+from tests.reference import bicop
+
+SLAB = stats.truncnorm(-TAU_MAX * 1.5, TAU_MAX * 1.5, scale=2 / 3)
+
+
+def series(order, family, tau, rows, seed):
+    structure = Structure.d_vine([0], order)
+    vine = Vine(structure, np.full(order, CODE_OF[family]), np.array(tau))
+    return structure, stationary_paths(vine, rows, 1, np.random.default_rng(seed))[..., 0]
+
+
+def chain(structure, uniforms, variants, draws, psi0=0.9):
+    rng, workers = np.random.default_rng(0), Workers(1)
+    data = VineData(uniforms, structure.order, Priors(psi0=psi0), 20, structure)
+    target, curvature = prepare_candidate(data, workers, variants)
+    sampler = VineSampler(target, build_surrogate(target, curvature, rng, workers)[0])
+    states = [VineState(*curvature.mode[1:], target.value(*curvature.mode[1:]))]
+    for step in range(draws + 50):
+        states.append(sampler.advance(states[-1], target.log_odds, rng, step < 50)[0])
+    return np.array([s.variant for s in states[51:]]), np.array([s.tau for s in states[51:]])
+
+
+def axis(rows, variants, nodes):
+    """Independence, then midpoints for each variant: variant, tau and log prior mass given the indicator."""
+    reach = 7 / np.sqrt(rows)
+    tau = np.linspace(-reach, reach, 2 * nodes + 1)[1::2]
+    mass = SLAB.logpdf(tau) + np.log(2 * reach / nodes / len(variants))
+    return [(variants[0], 0.0, 0.0), *((v, t, m) for v in variants for t, m in zip(tau, mass, strict=True))]
+
+
+def enumerate_posterior(structure, uniforms, variants, nodes):
+    likelihood = Likelihood(structure, uniforms)
+    grid = np.array(list(product(axis(len(uniforms), variants, nodes), repeat=structure.order)))
+    variant, tau, mass = grid[..., 0].astype(int), grid[..., 1], grid[..., 2]
+    prior = np.where(tau != 0, 0.9**structure.trees, 1 - 0.9**structure.trees)
+    heights = np.array([likelihood.value(v, t) for v, t in zip(variant, tau, strict=True)])
+    return variant, tau, special.softmax(heights + (mass + np.log(prior)).sum(axis=1))
+
+
+@pytest.mark.parametrize(("rows", "size", "seed"), [(200, 0.06, 3), (5000, 0.018, 2)])
+def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed):
+    structure, uniforms = series(3, "frank", [size, -size, size], rows, seed)
+    _, tau, weights = enumerate_posterior(structure, uniforms, (CODE_OF["frank"],), 22)
+    exact, (_, draws) = weights @ (tau != 0), chain(structure, uniforms, (CODE_OF["frank"],), 4000)
+    print(f"{rows} rows: quadrature {exact.round(3)}, sampled {np.mean(draws != 0, axis=0).round(3)}")
+    assert np.sum((exact > 0.15) & (exact < 0.9)) >= 2
+    np.testing.assert_allclose(np.mean(draws != 0, axis=0), exact, atol=0.03)
+
+
+def test_families_and_taus_of_a_short_series_match_quadrature():
+    structure, uniforms = series(2, "gumbel", [0.25, 0.1], 120, 1)
+    variants = variant_codes(("gumbel", "clayton"))
+    variant, tau, weights = enumerate_posterior(structure, uniforms, variants, 36)
+    drawn_variant, drawn = chain(structure, uniforms, variants, 4000)
+    for code in variants:
+        share = weights @ ((variant == code) & (tau != 0))
+        np.testing.assert_allclose(np.mean((drawn_variant == code) & (drawn != 0), axis=0), share, atol=0.04)
+    sd = np.sqrt(weights @ tau**2 - (weights @ tau) ** 2)
+    assert np.all(np.abs(drawn.mean(axis=0) - weights @ tau) < 4 * sd / np.sqrt(rhat_and_ess(drawn[None])[1]))
+    np.testing.assert_allclose(drawn.std(axis=0), sd, rtol=0.08)
+
+
+def test_a_strong_edge_on_a_short_series_keeps_its_skew():
+    structure, uniforms = series(1, "gaussian", [0.7], 60, 4)
+    tau, pairs = np.linspace(0.2, 0.95, 400), np.column_stack([uniforms[:-1], uniforms[1:]])
+    cumulative = np.cumsum(special.softmax([bicop(0, t).loglik(pairs) for t in tau] + SLAB.logpdf(tau)))
+    _, draws = chain(structure, uniforms, (0,), 3000)
+    assert stats.kstest(draws[::5, 0], lambda t: np.interp(t - 0.001, tau, cumulative)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("family", ["frank", "gaussian"])
+def test_log_posterior_odds_mirror_mbicv(family):
+    structure, uniforms = series(1, family, [0.012], 20000, 5)
+    _, draws = chain(structure, uniforms, (CODE_OF[family],), 2500, psi0=0.7)
+    gain = fit_stepwise(structure, uniforms, (CODE_OF[family],), 0.0).gains[0]
+    odds, expected = special.logit(np.mean(draws != 0)), gain - mbicv_penalty(structure.trees, 20000, 0.7)[0]
+    print(f"{family}: log odds {odds:.2f}, minus half the change in mBICV {expected:.2f}")
+    assert odds == pytest.approx(expected, abs=1)

@@ -111,7 +111,7 @@ class Terminal:
             print(line, file=sys.stderr, flush=True)
 
     def warn(self, message: object, *_: Any, **__: Any) -> None:
-        self.say(f"Warning: {message}")
+        self.say("Warning: " + " ".join(str(message).strip().splitlines()))
 
     def interrupted(self) -> None:
         self.say("Interrupted.")
@@ -223,6 +223,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _stopping_promptly(terminal), warnings.catch_warnings():
             warnings.simplefilter("always", EEPWarning)
+            warnings.simplefilter("ignore", FutureWarning)  # libraries address these to programmers
             warnings.showwarning = terminal.warn
             arguments = build_parser().parse_args(argv)
             _spare_address_space()

@@ -31,4 +31,8 @@ def beside_truth(answers: Answers) -> dict[str, pd.DataFrame]:
         else:
             rows.append(answer.summary().join(CATCHMENT.truth(cause, horizon)))
     table = pd.concat(rows).rename(columns={"mean": "estimate"}).rename_axis(None)
-    return {"The true answer beside the estimate": table[["truth", "estimate", "lower", "upper"]]}
+    return {
+        "The true answer beside the estimate and its 90% interval": table[
+            ["truth", "estimate", "lower", "upper"]
+        ]
+    }

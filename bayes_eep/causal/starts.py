@@ -1,7 +1,6 @@
 """Where paths start: in observed rows, in the model's own, after an intervention, or in a given past."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -144,18 +143,14 @@ class Given:
     past: Array
     row: int
 
-    @cached_property
-    def _ranks(self) -> list[Array]:
-        return [
-            np.interp(column, self.margins.ordered[j], self.margins.ranks(j))
-            for j, column in enumerate(self.past.T)
-        ]
-
     def rows(self, posterior: Posterior, s: int, uniforms: Array) -> Array:
         return np.full((1, len(uniforms)), self.row)
 
     def windows(self, context: Context, rows: Array, uniforms: Array) -> list[Array]:
-        columns = [
-            self.margins.to_uniform(context.margin, j, x, self._ranks[j]) for j, x in enumerate(self.past.T)
-        ]
-        return [np.repeat(np.transpose(columns)[..., None], len(uniforms), axis=2)]
+        columns = []
+        for j, recorded in enumerate(self.past.T):
+            # A dry hour stands for every rank that dry hours have, and not for the middle one.
+            spread = context.rng.random((len(recorded), len(uniforms)))
+            values = self.margins.untied(j, recorded[:, None], spread)
+            columns.append(self.margins.to_uniform(context.margin, j, values))
+        return [np.stack(columns, axis=1)]

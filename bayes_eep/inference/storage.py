@@ -52,7 +52,8 @@ def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
         raise InputError(f"There is no file {source}.")
     try:
         _check_format(source)
-        with xr.open_datatree(source, engine="h5netcdf") as opened:
+        times = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach back to 1678 only
+        with xr.open_datatree(source, engine="h5netcdf", decode_times=times) as opened:
             tree = opened.load()
     except InputError:
         raise

@@ -152,6 +152,13 @@ class Margins:
             values = location + scale * values
         return values * self.sign[:, None]
 
+    def untied(self, j: int, values: Array, uniforms: Array) -> Array:
+        """New values of variable j, each placed at random among the observed values that equal it."""
+        recorded = self._ordered_with_ties[j]
+        first, end = recorded.searchsorted(values, "left"), recorded.searchsorted(values, "right")
+        among = self.ordered[j].take((first + uniforms * (end - first)).astype(int), mode="clip")
+        return np.where(end - first > 1, among, values)
+
     def to_working(self, frame: pd.DataFrame) -> Array:
         """New rows in the data's units, on the working scale."""
         values = frame[self.names].to_numpy(float) * self.sign

@@ -91,3 +91,11 @@ def test_a_capped_column_stays_below_its_cap_and_round_trips():
 def test_an_index_that_has_lost_its_step_continues(step):
     whole = pd.date_range("2001-01-01", periods=60, freq=step)
     assert extend_index(pd.DatetimeIndex(whole[:40].to_numpy()), 20).equals(whole)
+
+
+def test_a_new_tied_value_takes_every_rank_of_its_equals():
+    margins = margins_of((RNG(0).standard_normal(5000) - 0.84).clip(0))
+    spread = margins.untied(0, np.array([[0.0], [0.123]]), RNG(1).random((2, 2000)))
+    dry = margins.to_uniform(draw_of(margins), 0, spread[0])
+    assert stats.kstest(dry, stats.uniform(0, np.mean(margins.data == 0)).cdf).pvalue > 0.01
+    assert np.all(spread[1] == 0.123)

@@ -40,7 +40,7 @@ class Fit:
     """Made by `Model.fit` or `load`. All of its state is in `idata`, a DataTree that ArviZ reads."""
 
     def __init__(self, idata: xr.DataTree, workers: Workers | None = None) -> None:
-        self.idata = idata
+        self._idata = idata
         self.workers = workers or Workers(progress=True)
         self.record = tree.read_record(idata)
         self.inference = tree.from_tree(idata)
@@ -48,6 +48,11 @@ class Fit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.idata, self.workers.progress)
+
+    @property
+    def idata(self) -> xr.DataTree:
+        tree.admit_to_arviz()
+        return self._idata
 
     @property
     def posterior(self) -> Posterior:

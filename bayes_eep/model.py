@@ -123,7 +123,7 @@ class Model:
     def check_cause(
         self, cause: Any, horizon: int = 6, worlds: str = "observational", starts: str = "auto", **cut: Any
     ) -> Cells:
-        """Raise now the error that `Fit.propagate` would raise later. Returns the grid that impacts are set on."""
+        """Raise now what `Fit.propagate` would raise later. Returns the grid that impacts are set on."""
         margins, order = self.margins(), self.specification.order
         choose_starts(
             margins, 1 if order == "auto" else int(order), Cause.parse(margins, cause, **cut), worlds, starts

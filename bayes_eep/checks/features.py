@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -128,7 +129,7 @@ class Features:
     def _of_ranks(self, uniforms: Array) -> dict[str, Array]:
         scores = np.nan_to_num(special.ndtri(uniforms)).astype(np.float32)
         exceeds = uniforms > self.margins.bulk_share
-        found = {
+        found: dict[str, Any] = {
             "chi": [self._chi((uniforms > u).astype(np.float32)) for u in self.chi_quantiles],
             "clusters": [
                 self._clusters(e[seen]) for e, seen in zip(exceeds.T, self.margins.observed.T, strict=True)

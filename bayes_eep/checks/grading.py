@@ -23,7 +23,7 @@ def two_sided(z: Any, freedom: Any) -> Array:
     return 2 * special.stdtr(freedom, -np.abs(z))
 
 
-def grade(p_value: Array, size: Array, matters: float, tests: int | None = None) -> Array:
+def grade(p_value: Array, size: Array, matters: float, tests: Any = None) -> Array:
     """A warning needs a miss of `matters`. A failure needs twice that, and five times the evidence."""
     adjusted = p_value * (len(p_value) if tests is None else tests)
     warns = (adjusted < FALSE_ALARM) & (size > matters)

@@ -110,7 +110,7 @@ def prior_sensitivity(
         }
         even = effective >= max(_FEWEST_EFFECTIVE, _LEAST_SHARE * draws.size)
         parts[which, power] = pd.DataFrame(columns, _SHOWN).assign(reliable=bool(even and counted))
-    table = pd.concat(parts, names=["prior", "power", "quantity"])
+    table = pd.concat(parts, names=["prior", "power", "quantity"]).sort_index()
     return PriorSensitivity.of(table, _statement(table), notes=_notes(table, counted), verdict=answer.verdict)
 
 

@@ -81,7 +81,7 @@ def _frequencies(record: observed.Record, level: float) -> tuple[Array, Array]:
 def compare(worlds: Worlds) -> pd.DataFrame:
     """A row for each impact, level and quantity that the data have a record of."""
     cells, cause, impacts = worlds.cells, worlds.cause, _impacts(worlds.cells)
-    weights = np.array([np.ravel(impact.weights) for impact in impacts.values()], dtype=np.float32)
+    weights = np.array([impact.weights for impact in impacts.values()], np.float32).reshape(len(impacts), -1)
     simulated, starts = (
         part[:: -(-len(part) // _MOST_DRAWS)] for part in worlds.store.read(partial(_values, weights))
     )
@@ -141,9 +141,11 @@ def monotonicity(compared: pd.DataFrame, blocks: int) -> Check:
     table = table[["modelled", "sd", "observed", "error"]]
     p_value = grading.two_sided(np.minimum(table["observed"] / table["error"], 0), blocks - 1)
     fall = np.where(table["modelled"] < 0, -table["observed"], 0)
-    falls = grading.grade(np.asarray(p_value), fall, 0.01) != "pass"
     targets = table.index.get_level_values("target")
     decides = (targets == ALL) | (ALL not in targets)
+    falls = (
+        grading.grade(np.asarray(p_value), fall, 0.01, np.where(decides, decides.sum(), len(table))) != "pass"
+    )
     table = table.assign(p_value=p_value, falls=falls, verdict=np.where(falls & decides, "warn", "pass"))
     pairs = list(dict.fromkeys(f"{label[0]} on {label[1]}" for label in table.index[falls & ~decides]))
     listed = in_words([*pairs[:3], *[f"{len(pairs) - 3} more"] * (len(pairs) > 3)]) if pairs else ""

@@ -20,7 +20,7 @@ def _residuals(posterior: Posterior) -> Array:
     ends, residuals = complete_windows(margins.observed, order), np.full(margins.values.shape, np.nan)
     windows = np.ascontiguousarray(windows_ending_at(margins.uniforms, ends, order + 1))
     draws = posterior.spaced(_DRAWS).ravel()
-    residuals[ends] = sum(rosenblatt(posterior.vines(s)[0], windows) for s in draws).T / len(draws)
+    residuals[ends] = np.mean([rosenblatt(posterior.vines(s)[0], windows) for s in draws], axis=0).T
     return residuals
 
 

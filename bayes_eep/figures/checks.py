@@ -42,7 +42,7 @@ def verdicts(checks: Any, ax: Any = None) -> Any:
         shares = counts / max(counts.sum(), 1)
         colours = [style.PALE, *(style.VERDICTS[verdict] for verdict in ("warn", "fail"))]
         drawn.barh(row, shares[::-1], 0.6, left=1 - shares.cumsum()[::-1], color=colours[::-1])
-        place = {"transform": drawn.get_yaxis_transform(), "clip_on": False}
+        place: dict[str, Any] = {"transform": drawn.get_yaxis_transform(), "clip_on": False}
         drawn.plot(1.04, row, _SHAPES[found.verdict], color=style.VERDICTS[found.verdict], **place)
         words = f"{found.verdict}: {counts.sum() - counts['pass']} of {counts.sum()}"
         drawn.text(1.08, row, words, va="center", fontsize=style.SMALL, **place)
@@ -207,7 +207,8 @@ def _scatter(ax: Any, table: pd.DataFrame, entries: Entries) -> None:
 
 def _propagation(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
     groups = list(table.groupby("quantity", sort=False))
-    drawn, entries = style.panels(given, len(groups), 2, (3.2, 3.0), margin=(0, 0.7)), {}
+    drawn = style.panels(given, len(groups), 2, (3.2, 3.0), margin=(0, 0.7))
+    entries: Entries = {}
     for ax, (quantity, part) in zip(drawn, groups, strict=True):
         _scatter(ax, part, entries)
         style.label(ax, title=quantity)
@@ -215,7 +216,8 @@ def _propagation(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
 
 
 def _monotonicity(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
-    drawn, entries = style.panels(given, 1, size=(5.4, 3.9)), {}
+    drawn = style.panels(given, 1, size=(5.4, 3.9))
+    entries: Entries = {}
     _scatter(drawn[0], table, entries)
     for line in drawn[0].axhline, drawn[0].axvline:
         line(0, color=style.GREY, linewidth=0.8, linestyle=":")
@@ -223,7 +225,8 @@ def _monotonicity(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
 
 
 def _convergence(given: Any, table: pd.DataFrame) -> tuple[Any, Entries, str]:
-    drawn, entries = style.panels(given, 1, size=(5.4, 3.4)), {}
+    drawn = style.panels(given, 1, size=(5.4, 3.4))
+    entries: Entries = {}
     _points(drawn[0], table["ess_bulk"], table["r_hat"], table, entries, "a parameter")
     limit = {"color": style.GREY, "linewidth": 0.8, "linestyle": "--"}
     drawn[0].axvline(table.attrs["ess_bulk"], **limit)

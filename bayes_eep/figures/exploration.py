@@ -91,7 +91,8 @@ def explore(result: Any, ax: Any = None, *, kind: str = "overview", variables: A
     """One `kind` of panel for each variable, all four kinds as an "overview", or the "cross" correlations."""
     if kind not in (kinds := ("overview", *_KINDS, "cross")):
         raise unknown("kind of figure", kind, kinds)
-    known, entries = result.table.index, {}
+    known = result.table.index
+    entries: Entries = {}
     names = chosen_names(known, variables, _MOST_ROWS if kind in ("overview", "cross") else len(known))
     if kind == "cross":
         drawn, title = _cross(ax, result, names, entries), "Cross-correlation of normal scores"

@@ -43,6 +43,7 @@ def test_a_cycle_is_found_and_then_removed():
     assert verdicts(quick_fit(data, chains=1, cycles="daily"), "cycles") == ["pass"]
 
 
+@pytest.mark.filterwarnings("ignore:lumpy")
 def test_a_random_walk_a_drift_and_a_lumpy_tail():
     rng = np.random.default_rng(1)
     walk, drift, lumpy = rng.standard_normal((3, 3000))

@@ -30,6 +30,7 @@ from bayes_eep.data.frame import as_frame
 from bayes_eep.errors import InputError, unknown, warn_all
 from bayes_eep.inference import apart as separate
 from bayes_eep.inference import storage, tables, tree
+from bayes_eep.inference.arviz_support import admit_trees, for_arviz
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.inference.specification import Specification
 from bayes_eep.results import DEFAULT_PROB, display_html, table_text
@@ -51,7 +52,7 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        tree.admit_to_arviz()
+        admit_trees()
         return self._idata
 
     @property
@@ -243,7 +244,7 @@ class Fit:
             self.inference, self.record["notes"], horizon, causes, worlds, only, replicates, effort
         )
         if series is not None:
-            self.idata["posterior_predictive"] = xr.DataTree(series)
+            self.idata["posterior_predictive"] = for_arviz(xr.DataTree(series))
         return checks
 
     def prior_posterior(
@@ -289,6 +290,12 @@ class Fit:
         """
         settings = self.posterior, self.specification, self.seed, self._effort(draws, paths, seed)
         return threshold_sensitivity(*settings, cause, horizon, worlds, quantiles, margin_quantiles, question)
+
+    def plot(self, ax: Any = None) -> Any:
+        """The margins' shapes, the leading vine's first tree and its inclusion probabilities."""
+        from bayes_eep import figures
+
+        return figures.overview(self, ax)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write one netCDF file, which `load` opens. An interrupted write leaves an earlier file intact."""

@@ -92,7 +92,7 @@ SETTINGS = {
 }
 
 
-def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 1024) -> pd.DataFrame:
+def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 4096) -> pd.DataFrame:
     """Mean, sd and interval of each quantity, by the default posterior and by the unadjusted one."""
     model = eep.Model(data, order=1, quantile=QUANTILE, horizon=HORIZON, families=families)
     with warnings.catch_warnings(action="ignore", category=eep.EEPWarning):  # one short chain has a low ESS
@@ -100,10 +100,16 @@ def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int 
     rows = {}
     for label, group in ("default", "posterior"), ("unadjusted", "unadjusted_posterior"):
         posterior, adjusted = fit.idata[group].to_dataset(), label == "default"
-        worlds = fit.propagate("x", HORIZON, adjusted=adjusted, draws=250 if adjusted else 100, paths=paths)
+        worlds = fit.propagate(
+            "x",
+            HORIZON,
+            adjusted=adjusted,
+            draws=250 if adjusted else 100,
+            paths=paths if adjusted else paths // 2,
+        )
         answer = worlds.causation(LEVEL)
         edge = next(name for name in posterior["edge"].values if name in ("x[t] ~ y[t]", "y[t] ~ x[t]"))
-        draws = {"shape": posterior["shape"].sel(variable="x"), "tau": posterior["tau"].sel(edge=edge)}
+        draws = {"shape": posterior["shape"].sel(margin="x"), "tau": posterior["tau"].sel(edge=edge)}
         for name, values in (draws | {name: answer[name] for name in QUANTITIES}).items():
             rows[label, name] = {key: float(value) for key, value in interval(values, 0.9).items()}
     table = pd.DataFrame(rows).T.rename_axis(["posterior", "quantity"]).reset_index()

@@ -14,7 +14,7 @@ from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.empirical import EmpiricalWorlds
 from bayes_eep.causal.impacts import GPD, AtLeast, Cells, Impact, View
 from bayes_eep.causal.questions import checked_levels, choose_levels
-from bayes_eep.causal.return_levels import _steps
+from bayes_eep.causal.return_levels import period_steps
 from bayes_eep.causal.worlds import Worlds
 from bayes_eep.errors import InputError, unknown
 from bayes_eep.fit import Fit
@@ -102,7 +102,7 @@ class Asker:
         if self.margins.cycles:
             raise InputError("With cycles a return level depends on the time. Leave out one or the other.")
         for period in periods:
-            _steps(period, self.margins.data.index)
+            period_steps(period, self.margins.data.index)
 
     def _check_past(self, past: pd.DataFrame | None) -> None:
         names = self.margins.names
@@ -176,11 +176,5 @@ def _check_options(cells: Cells, ask: str, options: Table) -> None:
 
 
 def _check_effort(cells: Cells, setting: Setting) -> None:
-    each = 2.0 * max(setting.paths or 0, 2 * simulation.BATCH) * np.prod(cells.shape)
-    values = each * (setting.draws or propagation.DEFAULT_DRAWS)
-    if values > simulation.MOST_VALUES or each > simulation.MOST_VALUES_AT_ONCE:
-        raise InputError(
-            f"The paths would hold {values:.2g} values ({4 * values / 2**30:,.1f} GiB). The limits are "
-            f"{simulation.MOST_VALUES:.0e} in all and {simulation.MOST_VALUES_AT_ONCE:.0e} for one draw. "
-            "Lower the paths, their draws or the horizon."
-        )
+    paths = max(setting.paths or 0, 2 * simulation.BATCH)
+    simulation.check_values(setting.draws or propagation.DEFAULT_DRAWS, paths, int(np.prod(cells.shape)))

@@ -115,8 +115,7 @@ def diagnostics(fit: Fit, main: Causation | None) -> Table:
     measured = []
     for part in _by_level(main) if main is not None and "mcse" in main.dataset else []:
         draws = part["PNS"].transpose(*SAMPLE_DIMS).to_numpy()
-        # Where draws are only bounds, their whole spread is given as Monte Carlo error.
-        if float(part["mcse"].sel(quantity="PNS")) < 0.999 * draws.std() and draws.shape[1] >= _FEWEST_DRAWS:
+        if not part["extrapolated"].sel(quantity="PNS") and draws.std() and draws.shape[1] >= _FEWEST_DRAWS:
             measured.append(rhat_and_ess(draws))
     found["PNS"] = None
     if measured:

@@ -26,12 +26,12 @@ if TYPE_CHECKING:
 _FEW_PATHS = 30
 
 
-def noise_notes(resolved: Array, stage: str = "propagate") -> tuple[str, ...]:
+def noise_notes(resolved: Array) -> tuple[str, ...]:
     if np.all(resolved):
         return ()
     share = f" for {max(1 - np.mean(resolved), 0.01):.0%} of these values" if np.size(resolved) > 1 else ""
     return (
-        f"Monte Carlo error is above a third of the posterior sd{share}. Raise paths or draws in {stage}.",
+        f"Monte Carlo error is above a third of the posterior sd{share}. Simulate more paths or more draws.",
     )
 
 
@@ -190,7 +190,7 @@ def forecast_probability(forecast: "Forecast", impact: Impact, level: Any, prob:
             "extrapolated": ("level", ~counted),
         }
     )
-    notes = (*forecast.notes, *reach_notes(chances, levels), *noise_notes(resolved | ~counted, "forecast"))
+    notes = (*forecast.notes, *reach_notes(chances, levels), *noise_notes(resolved | ~counted))
     return Estimates(levels.finish(dataset), f"The chance that {levels.event(impact, 'will')}", prob, notes)
 
 

@@ -133,7 +133,7 @@ def modelled_part(estimator: Estimator, levels: Levels, draws: Array) -> tuple[x
     values, mean_error, end_error, resolved = map(
         np.array, zip(*map(estimator.causation, chances), strict=True)
     )
-    beyond = np.array([[*c.extrapolated, *[c.extrapolated.any()] * 3] for c in chances])
+    beyond = np.array([[*~c.counted, *[not c.counted.all()] * 3] for c in chances])
     dataset = by_draw(values.swapaxes(0, 1), draws, **coords).to_dataset("quantity")
     parts = {"mcse": mean_error, "mcse_interval": end_error, "resolved": resolved, "extrapolated": beyond}
     dataset = dataset.assign({name: xr.DataArray(part, coords) for name, part in parts.items()})
@@ -143,7 +143,7 @@ def modelled_part(estimator: Estimator, levels: Levels, draws: Array) -> tuple[x
         which = in_words(np.array(QUANTITIES)[noisy.any(axis=0)])
         notes.append(
             f"Monte Carlo error is above a third of the posterior sd for {which}"
-            f"{levels.at(noisy.any(axis=1))}. Raise paths or draws in propagate."
+            f"{levels.at(noisy.any(axis=1))}. Simulate more paths or more draws."
         )
     return dataset, notes
 

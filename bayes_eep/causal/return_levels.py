@@ -29,7 +29,7 @@ def _days(duration: Any) -> float:
         return np.nan
 
 
-def _steps(period: Any, index: pd.Index) -> float:
+def period_steps(period: Any, index: pd.Index) -> float:
     """A number of steps, or a duration such as "30D" or "100 years"."""
     steps = np.nan
     if isinstance(period, Real):
@@ -55,7 +55,7 @@ def return_levels(posterior: Posterior, periods: Any, prob: float) -> Estimates:
         raise InputError("Give at least one return period.")
     if margins.cycles:
         raise InputError("With cycles a return level depends on the time. Fit a model without cycles for it.")
-    steps = np.array([_steps(period, margins.data.index) for period in periods])
+    steps = np.array([period_steps(period, margins.data.index) for period in periods])
     draws = posterior.spaced(posterior.stack[..., 0, 0].size)
     levels = np.empty((draws.size, len(margins.names), len(steps)))
     for j, seen in enumerate(margins.observed.T):

@@ -41,6 +41,16 @@ def quasi_uniforms(dimension: int, batches: int, rng: np.random.Generator) -> Ar
     return ((_sobol(dimension)[:, None] ^ shifts).reshape(dimension, -1) + 0.5) / 2**_BITS
 
 
+def check_values(draws: int, paths: int, cells: int) -> None:
+    values = 2.0 * draws * paths * cells
+    if values > MOST_VALUES or values / draws > MOST_VALUES_AT_ONCE:
+        raise InputError(
+            f"The paths would hold {values:.2g} values ({4 * values / 2**30:,.1f} GiB). The limits are "
+            f"{MOST_VALUES:.0e} in all and {MOST_VALUES_AT_ONCE:.0e} for one draw. "
+            "Lower the paths, their draws or the horizon."
+        )
+
+
 class Paths(NamedTuple):
     exponential: Array  # (world, lag, variable, path)
     rows: Array  # (world, path)
@@ -124,21 +134,18 @@ class PathStore:
     def batches(self) -> int:
         return sum(batches for batches, _ in self._parts)
 
+    @property
+    def _cells(self) -> int:
+        return self.simulator.horizon * len(self.simulator.posterior.margins.names)
+
     def values(self, batches: int) -> float:
-        cells = self.simulator.horizon * len(self.simulator.posterior.margins.names)
-        return 2.0 * self.draws.size * batches * BATCH * cells
+        return 2.0 * self.draws.size * batches * BATCH * self._cells
 
     def fits(self, batches: int) -> bool:
         return 4 * self.values(batches) <= KEPT_BYTES
 
     def grow(self, batches: int) -> None:
-        values = self.values(self.batches + batches)
-        if values > MOST_VALUES or values / self.draws.size > MOST_VALUES_AT_ONCE:
-            raise InputError(
-                f"These paths hold {values:.2g} values ({4 * values / 2**30:.1f} GiB). The limits are "
-                f"{MOST_VALUES:.0e} "
-                f"in all and {MOST_VALUES_AT_ONCE:.0e} for one draw. Lower paths, draws or the horizon."
-            )
+        check_values(self.draws.size, (self.batches + batches) * BATCH, self._cells)
         part = batches, (self.purpose, self.batches)
         self._parts.append(part)
         if not self.fits(self.batches):

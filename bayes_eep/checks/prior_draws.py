@@ -11,6 +11,7 @@ from bayes_eep.arrays import Array
 from bayes_eep.checks import replicates
 from bayes_eep.checks.tabulated import Diagnostic
 from bayes_eep.errors import InputError
+from bayes_eep.inference.arviz_support import admit_trees, for_arviz
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.inference.priors import BULK_PRIOR, EdgePrior, Prior, Priors
 from bayes_eep.inference.specification import Specification
@@ -88,7 +89,8 @@ class PriorPredictive(Diagnostic):
             "prior_predictive": data[["series"]],
             "observed_data": data[["observed"]].rename(observed="series"),
         }
-        return xr.DataTree.from_dict(groups)
+        admit_trees()
+        return for_arviz(xr.DataTree.from_dict(groups))
 
     def summary(self, prob: float | None = None) -> pd.DataFrame:
         """Heavy tails leave means meaningless here, so the middle is the median."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_eep.data.grid import find_grid, merged
+from bayes_eep.data.limits import check_size
 from bayes_eep.data.notes import Notes, counted, listing
 from bayes_eep.data.numerals import as_text, is_missing, is_numeric, plain_numbers
 from bayes_eep.data.options import ReadOptions
@@ -31,6 +32,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     table, notes = _table(data), Notes()
     if table.empty:
         raise InputError(f"The data are empty: {len(table)} rows and {table.shape[1]} columns.")
+    check_size("The table", rows=len(table), cells=table.size)
     names = pd.Index([column_name(label) for label in table.columns])
     if names.has_duplicates:
         raise InputError(

@@ -30,7 +30,7 @@ _graph_lock = threading.RLock()
 
 
 @contextmanager
-def _building_graphs() -> Iterator[None]:
+def building_graphs() -> Iterator[None]:
     """PyTensor's settings are global, so one thread at a time builds. No C compiler is needed."""
     logger = logging.getLogger("pymc")
     with _graph_lock, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
@@ -100,7 +100,7 @@ class Problem:
 
 def move_to_joint_mode(problem: Problem, vine: Vine, edges: Any) -> JointMode:
     """The mode in the margins and in these edges. The vine's data become the transform at that mode."""
-    with _building_graphs():
+    with building_graphs():
         model = problem.model()
         density, uniforms = JointDensity(model, edges), compile_uniforms(model)
         start = model.initial_point(random_seed=0) | problem.point_at(vine)
@@ -163,9 +163,9 @@ def run_chain(task: ChainTask) -> Chain:
             task.workers.advance(1 / total)
             if draw.draw_idx == total - 1:
                 end.update(draw.point)
-                building.enter_context(_building_graphs())
+                building.enter_context(building_graphs())
 
-        building.enter_context(_building_graphs())
+        building.enter_context(building_graphs())
         model = problem.model()
         trace = pm.sample(
             task.draws,

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayes_eep.inference import stacking
 from bayes_eep.inference.calibration import adjust_margins, adjust_vine
 from bayes_eep.inference.candidates import Candidate, VineData, prepare_candidate
-from bayes_eep.inference.chains import Problem, move_to_joint_mode, start_at
+from bayes_eep.inference.chains import Problem, building_graphs, move_to_joint_mode, start_at
 from bayes_eep.inference.curvature import Curvature, measure_curvature
 from bayes_eep.inference.posterior import Inference, Posterior, flat
 from bayes_eep.inference.repair import build_surrogate
@@ -162,7 +162,8 @@ def pymc_model(plan: Plan, seed: int, workers: Workers) -> Any:
     """The plan's one vine, with the margins. Its `step_methods()` makes our samplers for `pm.sample`."""
     ((name, variants),) = plan.candidates.items()
     problem, _ = pose(plan, seed, workers, (name, prepare_candidate(plan.data, workers, variants), True))
-    model = problem.model()
-    start_at(model, problem)
+    with building_graphs():
+        model = problem.model()
+        start_at(model, problem)
     model.step_methods = partial(problem.step_methods, model)
     return model

@@ -58,7 +58,7 @@ class Surrogate:
         Options without a pull of their own share their edge's row.
         """
         count = len(self.mode.tau)
-        edges, row_of = list(self.open), []
+        edges, row_of = self.open.tolist(), []
         pulls = [np.array([np.zeros(count), -self.precision[e] * (np.arange(count) != e)]) for e in edges]
         for option in options:
             row_of.append(int(np.searchsorted(self.open, option.edge)) if option.pull is None else len(edges))

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eep.copulas.variants import VARIANTS
+from bayes_eep.inference.arviz_support import for_arviz, from_arviz
 from bayes_eep.inference.blocks import Blocks
 from bayes_eep.inference.posterior import Inference, Posterior
 from bayes_eep.margins.cycles import Cycles
@@ -61,7 +62,7 @@ def to_tree(inference: Inference, record: dict[str, Any], orders: pd.DataFrame |
         "index_name": None if margins.data.index.name is None else str(margins.data.index.name),
     }
     attrs = {"bayes_eep_format": FORMAT, "record": json.dumps(record, default=lambda value: value.item())}
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+    return for_arviz(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups}))
 
 
 def read_record(tree: xr.DataTree) -> dict[str, Any]:
@@ -73,11 +74,12 @@ def table_of(tree: xr.DataTree, group: str) -> pd.DataFrame:
 
 
 def from_tree(tree: xr.DataTree) -> Inference:
-    record, constant, resampling = read_record(tree), tree["constant_data"], tree["resampling"]
-    series = tree["observed_data"]["series"]
+    groups = {name: node.to_dataset() for name, node in from_arviz(tree).children.items()}
+    record, constant, resampling = read_record(tree), groups["constant_data"], groups["resampling"]
+    series = groups["observed_data"]["series"]
     index = pd.Index(series["time"].to_numpy(), name=record["index_name"])
-    data = pd.DataFrame(series.to_numpy(), index, [str(name) for name in series["variable"].values])
-    cycles = Cycles.from_dataset(tree["cycles"].to_dataset()) if "cycles" in tree else None
+    data = pd.DataFrame(series.to_numpy(), index, [str(name) for name in series["variable"].to_numpy()])
+    cycles = Cycles.from_dataset(groups["cycles"]) if "cycles" in groups else None
     margins = Margins(
         data, constant["working"].to_numpy(), cycles=cycles, **{k: constant[k].to_numpy() for k in _BY_COLUMN}
     )
@@ -85,9 +87,9 @@ def from_tree(tree: xr.DataTree) -> Inference:
     leading, *others = structures
 
     def draws(prefix: str) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
-        main = tree[f"{prefix}posterior"].to_dataset()
+        main = groups[f"{prefix}posterior"]
         of_vine = [name for name, values in main.items() if _VINE_DIMS & set(values.dims) or name == "psi0"]
-        vines = {name: tree[f"{prefix}vine_{name}"].to_dataset() for name in others}
+        vines = {name: groups[f"{prefix}vine_{name}"] for name in others}
         return main.drop_vars([*of_vine, *_VINE_DIMS]), {leading: main[of_vine], **vines}
 
     stack, weights = resampling["stack_weight"], resampling["block_weight"]
@@ -101,7 +103,5 @@ def from_tree(tree: xr.DataTree) -> Inference:
         stack=point,
         block_weights=xr.ones_like(weights),
     )
-    statistics = {
-        name: tree["sample_stats" + f"_{name}" * (name != leading)].to_dataset() for name in structures
-    }
+    statistics = {name: groups["sample_stats" + f"_{name}" * (name != leading)] for name in structures}
     return Inference(adjusted, unadjusted, statistics, table_of(tree, "comparison"), record["left_out"])

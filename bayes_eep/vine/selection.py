@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyvinecopulib.utils import wdm
 from scipy import special
 from scipy.sparse.csgraph import minimum_spanning_tree
 
@@ -44,6 +43,8 @@ def fit_pair(u: Array, v: Array, variants: tuple[int, ...], penalty: float) -> P
 
 
 def _strength(u: Array, v: Array) -> float:
+    from pyvinecopulib.utils import wdm  # it loads matplotlib, which opening a saved fit should not
+
     both = ~np.isnan(u + v)
     return abs(wdm(u[both], v[both], "tau")) if both.sum() >= FEWEST_PLACEMENTS else 0.0
 

@@ -89,6 +89,6 @@ def test_bad_arguments_name_the_remedy(right):
 
 
 def test_importing_a_fit_loads_no_heavy_library():
-    heavy = {"bayes_eep.figures", "statsmodels", "pymc"}
+    heavy = {"bayes_eep.figures", "statsmodels", "matplotlib", "pymc"}
     code = f"import sys, bayes_eep.fit; print(*{heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""

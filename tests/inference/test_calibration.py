@@ -59,7 +59,7 @@ def test_calibration_keeps_zeros_and_ties_the_vine_to_the_margins():
 
     def link(posterior):
         # Weight on stretches far from the median both fattens the tails and strengthens the persistence.
-        tails = posterior["exceedance"].sum("variable") + posterior["bulk"][..., :4].sum(("variable", "bin"))
+        tails = posterior["exceedance"].sum("margin") + posterior["bulk"][..., :4].sum(("margin", "bin"))
         strongest = posterior["tau"][0, :, int(posterior["tau"].mean("draw").argmax("edge")[0])]
         return np.corrcoef(tails[0], strongest)[0, 1]
 

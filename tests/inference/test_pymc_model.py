@@ -7,7 +7,7 @@ import bayes_eep as eep
 from bayes_eep.data.simulate import CATCHMENT
 from bayes_eep.inference import steps
 from bayes_eep.inference.candidates import prepare_candidate
-from bayes_eep.inference.chains import Problem
+from bayes_eep.inference.chains import Problem, building_graphs
 from bayes_eep.inference.joint import JointDensity, compile_uniforms
 from bayes_eep.inference.pipeline import with_margins
 from bayes_eep.inference.tail_sampler import TailChain, TailSampler
@@ -26,6 +26,7 @@ def posed(joint):
     return plan.margins, problem, curvature.mode
 
 
+@building_graphs()
 def test_the_samplers_target_the_pymc_models_density():
     _, problem, mode = posed(joint=False)
     model, target = problem.model(), problem.target
@@ -41,6 +42,7 @@ def test_the_samplers_target_the_pymc_models_density():
     assert logp(shifted) - logp(start) == pytest.approx(expected, abs=1e-6)
 
 
+@building_graphs()
 def test_joint_gradients_pass_through_the_transform():
     margins, problem, mode = posed(joint=True)
     model, point = problem.model(), problem.point_at(mode)
@@ -89,7 +91,7 @@ def test_terms_that_a_user_adds_are_honoured():
         for extend in (None, pull_shapes_together)
     )
     assert "common" in tied
-    assert tied["shape"].diff("variable").std() < 0.6 * plain["shape"].diff("variable").std()
+    assert tied["shape"].diff("margin").std() < 0.6 * plain["shape"].diff("margin").std()
 
 
 def test_the_pymc_model_samples_with_our_steps():

@@ -107,9 +107,8 @@ class Workers:
             ThreadPoolExecutor(self.cores) as pool,
             threadpool_limits(1),
         ):
-            futures = [
-                (executor or pool).submit(_on_one_thread, function, task, executor is None) for task in tasks
-            ]
+            run = function if executor is None else _Remote(function)
+            futures = [(executor or pool).submit(run, task) for task in tasks]
             for future in futures:
                 future.add_done_callback(finished)
             return self._gather(futures)
@@ -148,9 +147,13 @@ class Workers:
                 self._advance = lambda _: None
 
 
-def _on_one_thread(function: Callable[[Any], Result], task: Any, limited: bool) -> Result:
-    """Threaded linear algebra rounds differently, which would change the draws."""
-    if limited:
-        return function(task)
-    with threadpool_limits(1):
-        return function(task)
+class _Remote:
+    """A task for another process. Threaded linear algebra would round differently, and change draws."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+        self.__name__ = getattr(function, "func", function).__name__  # schedulers show it
+
+    def __call__(self, task: Any) -> Any:
+        with threadpool_limits(1):
+            return self.function(task)

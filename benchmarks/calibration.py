@@ -92,7 +92,7 @@ SETTINGS = {
 }
 
 
-def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 4096) -> pd.DataFrame:
+def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 2048) -> pd.DataFrame:
     """Mean, sd and interval of each quantity, by the default posterior and by the unadjusted one."""
     model = eep.Model(data, order=1, quantile=QUANTILE, horizon=HORIZON, families=families)
     with warnings.catch_warnings(action="ignore", category=eep.EEPWarning):  # one short chain has a low ESS

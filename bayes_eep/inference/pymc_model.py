@@ -26,8 +26,8 @@ def _log_survival(excess: Any, shape: Any, scale: Any) -> Any:
     return -z * pt.switch(near_zero, 1 - t / 2 + t * t / 3, pt.log1p(safe) / safe)
 
 
-def _add_margins(tails: Tails, priors: Priors) -> Any:
-    """Returns the data's uniform transform, which the joint model hands to the vine."""
+def _add_margins(tails: Tails, priors: Priors, joint: bool) -> Any:
+    """In the joint model, returns the data's uniform transform for the vine."""
     exceedance = _distribution(priors.exceedance, "exceedance", dims="variable")
     bulk = pm.Dirichlet("bulk", np.tile(BULK_PRIOR, (len(tails.unit), 1)), dims=("variable", "bin"))
     relative_scale = _distribution(priors.scale, "relative_scale", dims="variable")
@@ -45,6 +45,8 @@ def _add_margins(tails: Tails, priors: Priors) -> Any:
     counts = tails.counts().sum(axis=0)
     chances = pt.concatenate([(1 - exceedance)[:, None] * bulk, exceedance[:, None]], axis=1)
     pm.Potential("bin_likelihood", (counts * pt.log(chances)).sum())
+    if not joint:
+        return None
 
     cell, share = tails.cells()
     cell = cell + len(BULK_EDGES) * np.arange(len(tails.unit))
@@ -70,6 +72,6 @@ def build_model(
     """Unless `joint`, the vine sees the data's ranks, so that it cannot feed back into the margins."""
     coords = {"variable": names, "bin": range(len(BULK_PRIOR)), "edge": target.structure.labels(names)}
     with pm.Model(coords=coords, model=None) as model:
-        uniforms = _add_margins(tails, priors) if tails else None
-        _add_vine(target, uniforms if joint else None)
+        uniforms = _add_margins(tails, priors, joint) if tails else None
+        _add_vine(target, uniforms)
     return model

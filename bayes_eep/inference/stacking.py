@@ -139,7 +139,7 @@ class Scores:
 
         It is wrong if its scores are overdispersed, or if leaning toward another clearly helps any cause.
         """
-        leader = int(np.argmax(self.log_scores > self.log_scores.max() - 2 - self._forecasts[0].edges / 4))
+        leader = int(np.argmax(self.log_scores > self.log_scores.max() - 2 - self._forecasts[0].edges))
         grams = np.array([self._grams(weights) for weights in rng.exponential(size=(200, len(self._counts)))])
         help_from = grams[..., leader, leader, None] - grams[..., leader, :]
         clearly = stats.norm.isf(_FALSE_ALARM / help_from[0].size) * help_from.std(axis=0) + _NEGLIGIBLE**2

@@ -19,12 +19,15 @@ from bayes_eep.vine.structure import Structure
 from bayes_eep.workers import Workers
 
 _ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
+# Fitted only to the rows that follow an extreme, because extremes often fade faster than calm spells do.
+TAIL_GAUSSIAN = "tail_gaussian"
 # From simple to rich: of vines that fit equally well, the first is taken.
 FAMILY_SETS = {
     "gaussian": ("gaussian",),
     "student": ("student", "gaussian"),
     "archimedean": _ARCHIMEDEAN,
     "mixed": (*_ARCHIMEDEAN, "student", "gaussian"),
+    TAIL_GAUSSIAN: ("gaussian",),
 }
 
 

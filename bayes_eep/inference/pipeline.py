@@ -28,7 +28,7 @@ _VINE_VARIABLES = ("tau", "included", "family", "psi0")
 def _prepare(
     plan: Plan, held: stacking.HeldOut, workers: Workers, name: str
 ) -> tuple[Candidate, stacking.Forecasts]:
-    candidate = prepare_candidate(plan.data, workers, plan.candidates[name])
+    candidate = prepare_candidate(plan.data_for(name), workers, plan.candidates[name])
     return candidate, stacking.forecast(held, workers, candidate)
 
 
@@ -161,7 +161,7 @@ def _calibrate(
 def pymc_model(plan: Plan, seed: int, workers: Workers) -> Any:
     """The plan's one vine, with the margins. Its `step_methods()` makes our samplers for `pm.sample`."""
     ((name, variants),) = plan.candidates.items()
-    problem, _ = pose(plan, seed, workers, (name, prepare_candidate(plan.data, workers, variants), True))
+    problem, _ = pose(plan, seed, workers, (name, prepare_candidate(plan.data_for(name), workers, variants), True))
     with building_graphs():
         model = problem.model()
         start_at(model, problem)

@@ -1,14 +1,15 @@
 """A model's settings, and the plan of inference that they give for some data."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayes_eep.errors import InputError
 from bayes_eep.inference import requirements
 from bayes_eep.inference.blocks import Blocks, choose_blocks
-from bayes_eep.inference.candidates import VineData, candidate_variants
+from bayes_eep.inference.candidates import TAIL_GAUSSIAN, VineData, candidate_variants
 from bayes_eep.inference.priors import Priors
 from bayes_eep.margins.prepare import prepare_margins
 from bayes_eep.margins.transform import Margins
@@ -29,6 +30,12 @@ class Plan:
     horizon: int  # of the events that candidates are scored on
     joint: bool = False
     extend: Any = None
+
+    def data_for(self, candidate: str) -> VineData:
+        if candidate != TAIL_GAUSSIAN:
+            return self.data
+        extreme = np.any(self.margins.values > self.margins.origin, axis=1)
+        return replace(self.data, used=self.data.used & np.append(False, extreme[:-1]))
 
 
 class Prepared(NamedTuple):

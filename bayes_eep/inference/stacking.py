@@ -12,9 +12,10 @@ from scipy import optimize, stats
 
 from bayes_eep.arrays import Array
 from bayes_eep.inference.blocks import Blocks
-from bayes_eep.inference.candidates import Candidate
+from bayes_eep.inference.candidates import TAIL_GAUSSIAN, Candidate
 from bayes_eep.inference.curvature import OVERDISPERSED
 from bayes_eep.margins.transform import Margins
+from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import complete_windows, continue_paths, windows_ending_at
 from bayes_eep.vine.structure import Vine
 from bayes_eep.workers import Workers, random_stream
@@ -71,6 +72,8 @@ def forecast(held: HeldOut, workers: Workers, candidate: Candidate) -> Forecasts
     outcomes = events(windows_ending_at(-np.log1p(-uniforms), held.rows + held.horizon, held.horizon))
     misses = np.zeros((2, *outcomes.shape), dtype=np.float32)
 
+    whole = Likelihood(structure, uniforms)
+
     def leave_out(fold: int) -> float:
         step = curvature.covariance @ curvature.scores[fold_of == fold].sum(axis=0) * FOLDS / (FOLDS - 1)
         moved = np.where(np.abs(tau) > 1e-3, tau - step, tau).clip(-0.98, 0.98)
@@ -82,7 +85,7 @@ def forecast(held: HeldOut, workers: Workers, candidate: Candidate) -> Forecasts
             noise = rng.random((held.horizon, *past.shape[1:]))[:, np.argsort(structure.in_order)]
             paths = continue_paths(Vine(structure, variant, moved), past, noise)
             misses[half, chosen] += events(paths) / _PATHS
-        scores = candidate.target.likelihood.details(variant, moved, held.blocks.count).log_scores
+        scores = whole.details(variant, moved, held.blocks.count).log_scores
         return float(scores[fold_of == fold].sum())
 
     log_score = sum(workers.threads(leave_out, range(FOLDS)))
@@ -165,7 +168,9 @@ class Scores:
             rest = [other for other in kept if other != k]
             if rest and np.all(loss(rest) <= allowed):
                 kept = rest
-        return [kept[i] for i in np.argsort(-self.weights(kept).mean(axis=0), kind="stable")]
+        # The leading vine describes the whole series to the user, so one fitted to part of it comes last.
+        partial = np.array([self.names[k] == TAIL_GAUSSIAN for k in kept])
+        return [kept[i] for i in np.argsort(partial - self.weights(kept).mean(axis=0), kind="stable")]
 
     def table(self, kept: list[int]) -> pd.DataFrame:
         """A row for each candidate and one for the stack, averaged over causes."""

@@ -138,6 +138,9 @@ class Estimator:
             draws[:, QUANTITIES.index("PN")] = np.random.default_rng(self._seed).random(len(draws))
         gradients = _gradients(*chances.draws.mean(axis=0))
         mean_error, end_error, resolved = chances.denoised.errors(gradients)
+        # PN, PS and PNS are cut off at zero, where noise no longer moves them.
+        uncut = np.sqrt(np.mean(draws > 0, axis=0))
+        mean_error, end_error = mean_error * uncut, end_error * uncut
         # A world that was not counted matters to a quantity if it brings a real part of its spread.
         shares = np.abs(gradients) * chances.draws.std(axis=0)
         guessed = np.any((shares > 0.2 * shares.max(axis=1, keepdims=True)) & ~chances.counted, axis=1)

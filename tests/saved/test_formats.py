@@ -1,0 +1,22 @@
+"""Each released format has a file here, of simulated data. They are never regenerated."""
+
+from pathlib import Path
+
+import pytest
+
+import bayes_eep as eep
+
+
+def test_format_1_opens_whole_and_answers_as_it_did():
+    fit = eep.load(Path(__file__).parent / "format-1.nc").using(1, progress=False)
+    assert fit.data.sum().to_dict() == pytest.approx({"rain": 3658.9, "NO₂ µg/m³": 3128.5})
+    assert fit.summary()["shape_mean"].tolist() == pytest.approx([0.31735819136, -0.70931015581])
+    assert fit.summary()["tail"].tolist() == ["upper", "lower"]
+    assert fit.edges()["tau_mean"].sum() == pytest.approx(0.03876573342)
+    assert list(fit.posterior.structures) == ["gaussian", "archimedean"]
+    assert fit.specification.priors.psi0 == eep.Prior("Beta", alpha=9, beta=1)
+    assert fit.posterior.margins.cycles and fit.orders.best == fit.order
+    assert "posterior_predictive" in fit.idata
+    answer = fit.propagate("rain", 2, paths=2048).causation().summary()
+    assert answer.loc["p_factual", "observed"] == pytest.approx(0.136364, abs=1e-6)
+    assert answer.loc["p_factual", "mean"] == pytest.approx(0.0697, abs=4 * answer.loc["p_factual", "mcse"])

@@ -99,7 +99,10 @@ GROUPS = {
         Flag("quantile", "model", "where tails begin (0.92)", _many("Q|NAME=Q|auto")),
         Flag("threshold", "model", "the same in the data's units", _many("V|NAME=V")),
         Flag(
-            "families", "model", "archimedean, gaussian, student, mixed, tail_gaussian, or their stack (auto)", _one("SET")
+            "families",
+            "model",
+            "archimedean, gaussian, student, mixed, tail_gaussian, or their stack (auto)",
+            _one("SET"),
         ),
         Flag("lower", "model", "a column whose low values are the extreme ones", _many("NAME")),
         Flag("cycles", "model", "remove a cycle: daily, weekly or yearly", _many("CYCLE")),

@@ -7,6 +7,7 @@ the spread of that move if it is larger, and is reordered to follow it. So all o
 
 import numpy as np
 import xarray as xr
+from scipy import fft, special
 
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import TAU_MAX
@@ -15,15 +16,34 @@ from bayes_eep.inference.curvature import Curvature
 from bayes_eep.inference.posterior import flat
 from bayes_eep.inference.priors import BULK_PRIOR, Priors
 from bayes_eep.margins import gpd
+from bayes_eep.margins.ties import to_ranks
 from bayes_eep.margins.transform import Tails
 
+_FEW_CLUSTERS = 100  # independent excesses; with more, the observed clusters speak for themselves
 _FEWEST_DRAWS = 20  # of a dependent edge; a rarer one is left as sampled
 
 
-def _follow(residuals: Array, moves: Array, most: float = np.inf) -> Array:
-    """The residuals in the order of the moves, and at least as spread out."""
-    ratio = np.clip(moves.std() / max(residuals.std(), 1e-300), 1, most)
-    return ratio * np.sort(residuals)[np.argsort(np.argsort(moves))]
+def _reordered(residuals: Array, moves: Array) -> Array:
+    return np.sort(residuals)[np.argsort(np.argsort(moves))]
+
+
+def _expected_factors(tails: Tails, j: int, blocks: Blocks) -> Array:
+    """How much clusters raise the variances of shape and log scale, for a Gaussian series with this column's
+    autocorrelation. Such series come from its normal scores, with the phases of their spectrum redrawn."""
+    ranked = np.where(
+        np.isnan(tails.position[:, j]), 1 + np.nan_to_num(tails.excess[:, j]), tails.position[:, j]
+    )
+    scores = np.nan_to_num(special.ndtri(to_ranks(np.where(tails.observed[:, j], ranked, np.nan))))
+    spectrum, count = np.abs(fft.rfft(scores)), int(np.clip(500_000 // blocks.rows, 1, 32))
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((count, len(spectrum))))
+    series = fft.irfft(spectrum * phases, blocks.rows).T / scores.std()
+    share = np.sum(~np.isnan(tails.excess[:, j])) / tails.observed[:, j].sum()
+    excess = np.log(share) - special.log_ndtr(-series)
+    # The influence of an exponential excess on each estimate.
+    influence = np.stack([excess**2 / 2 - 2 * excess + 1, 3 * excess - excess**2 / 2 - 2], axis=-1)
+    influence *= ((excess > 0) & tails.observed[:, j, None])[..., None]
+    clustered, alone = (np.sum(terms**2, axis=(0, 1)) for terms in (blocks.totals(influence), influence))
+    return allowance_for_few(blocks.count) * clustered / alone
 
 
 def _replaced(draws: xr.Dataset, **arrays: Array) -> xr.Dataset:
@@ -45,10 +65,15 @@ def adjust_margins(
         moves = np.cov(sampled) @ blocks.totals(scores).T @ (weights - 1).T
         # Excesses forget sooner than the series does, so the blocks cut little off.
         moves *= np.sqrt(allowance_for_few(blocks.count) / blocks.inflation)
+        factors = np.var(moves, axis=1) / np.var(sampled, axis=1)
+        # A record with few clusters often lacks a large one, and then looks surer than it is.
+        expected = _expected_factors(tails, j, blocks)
+        factors += np.maximum(expected - factors, 0) * min(_FEW_CLUSTERS * expected[0] / above.sum(), 1)
         # A tail that ends abruptly has wild scores. No block can count for less than one excess.
-        most = np.sqrt(blocks.totals(above).max() * blocks.inflation)
+        ratios = np.sqrt(factors.clip(1, max(blocks.totals(above).max() * blocks.inflation, 1)))
         new_shape, log_scale = (
-            v.mean() + _follow(v - v.mean(), move, most) for v, move in zip(sampled, moves, strict=True)
+            v.mean() + ratio * _reordered(v - v.mean(), move)
+            for v, move, ratio in zip(sampled, moves, ratios, strict=True)
         )
         scale[:, j] = np.exp(log_scale)
         shape[:, j] = _inside_support(
@@ -88,5 +113,6 @@ def adjust_vine(draws: xr.Dataset, curvature: Curvature, weights: Array) -> xr.D
         on = tau[:, e] != 0
         rest, group = tau[on, e] - shifts[on, e], variant[on, e]
         residuals = rest - (np.bincount(group, rest) / np.maximum(np.bincount(group), 1))[group]
-        tau[on, e] += _follow(residuals, moves[on, e]) - residuals
+        ratio = max(moves[on, e].std() / max(residuals.std(), 1e-300), 1)
+        tau[on, e] += ratio * _reordered(residuals, moves[on, e]) - residuals
     return _replaced(draws, tau=tau.clip(-TAU_MAX, TAU_MAX))

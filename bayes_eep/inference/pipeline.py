@@ -161,7 +161,9 @@ def _calibrate(
 def pymc_model(plan: Plan, seed: int, workers: Workers) -> Any:
     """The plan's one vine, with the margins. Its `step_methods()` makes our samplers for `pm.sample`."""
     ((name, variants),) = plan.candidates.items()
-    problem, _ = pose(plan, seed, workers, (name, prepare_candidate(plan.data_for(name), workers, variants), True))
+    problem, _ = pose(
+        plan, seed, workers, (name, prepare_candidate(plan.data_for(name), workers, variants), True)
+    )
     with building_graphs():
         model = problem.model()
         start_at(model, problem)

@@ -20,6 +20,7 @@ WORLDS = ("observational", "interventional")
 STARTS = ("auto", "observed", "model")
 DEFAULT_DRAWS = 800
 _FIRST_BATCHES, _MOST_BATCHES = 2, 16
+_UNCHECKED = "No data can check an intervention: the check and the observed values are observational."
 _PILOT_LEVELS = (1.609, 2.52)
 
 
@@ -122,7 +123,7 @@ def propagate(
         warn_all(notes)
     common = posterior, chosen, cause.variables, horizon, effort.seed
     store = effort.store(ApartSimulator(*common, apart) if apart else Simulator(*common))
-    result = Worlds(store, cause, natural, natural.notes if natural else notes)
+    result = Worlds(store, cause, natural, (*natural.notes, _UNCHECKED) if natural else notes)
     while (
         effort.paths is None
         and store.batches < _MOST_BATCHES

@@ -36,7 +36,9 @@ def fit_vines(data: pd.DataFrame, horizon: int, workers: Workers) -> tuple[dict[
     """Each candidate and the paper's model, and the default's weights (cause, vine)."""
     plan = eep.Model(data, horizon=horizon).specification.prepare(data, 1, workers).plan
     held = stacking.HeldOut.choose(plan.margins, plan.blocks, 2, horizon, 1)
-    fitted = workers.threads(lambda c: prepare_candidate(plan.data_for(c[0]), workers, c[1]), plan.candidates.items())
+    fitted = workers.threads(
+        lambda c: prepare_candidate(plan.data_for(c[0]), workers, c[1]), plan.candidates.items()
+    )
     candidates = dict(zip(plan.candidates, fitted, strict=True))
     scores = stacking.Scores(
         held, {name: stacking.forecast(held, workers, c) for name, c in candidates.items()}

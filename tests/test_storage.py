@@ -170,5 +170,5 @@ def test_a_fit_that_would_not_fit_in_memory_is_refused(monkeypatch):
 
 
 def test_too_many_paths_are_refused_with_their_size(fit):
-    with pytest.raises(eep.InputError, match=r"GiB.*Lower paths"):
+    with pytest.raises(eep.InputError, match=r"GiB.*Lower the paths"):
         fit.propagate("rain", 1000, paths=10**7)

@@ -86,4 +86,5 @@ class Cause:
     def holds(self, margins: Margins, rows: Array, draw: MarginDraw | None = None) -> Array:
         """In the data, or under one draw of the margins."""
         cuts = [c.cut_under(margins, draw) if draw else c.cut for c in self.conditions]
-        return np.all(margins.values[rows[:, None], self.variables] > cuts, axis=1)
+        above = [margins.values[:, j] > cut for j, cut in zip(self.variables, cuts, strict=True)]
+        return np.all(above, axis=0)[rows]

@@ -99,7 +99,7 @@ def orders(table: pd.DataFrame) -> Orders:
     best = {name: int(table[name].idxmin()) for name in CRITERIA}
     title = f"mBICV is lowest at order {best['mBICV']}, BIC at {best['BIC']} and AIC at {best['AIC']}"
     last = f"Order {best['mBICV']} is the highest that was tried. The series may remember longer."
-    return Orders.of(table, title, notes=(last,) * (best["mBICV"] == table.index[-1]))
+    return Orders.of(table, title, notes=(last,) * (best["mBICV"] == int(table.index[-1])))
 
 
 def threshold_diagnostics(margins: Margins, quantiles: Sequence[float], prob: float) -> ThresholdDiagnostics:

@@ -120,7 +120,7 @@ class Features:
         uniforms, tails = np.full(exponential.shape, np.nan), []
         for j, column in enumerate(exponential.T):
             rising = np.argsort(column)[: self.margins.observed[:, j].sum()]  # NaN sorts last
-            uniforms[rising, j] = self.margins.ranks(j)
+            uniforms[rising, j] = self.margins.ranks[j]
             # As many excesses as the data have, over the replicate's own threshold.
             over = column[rising[-self._places[j]]].astype(float) - column[rising[-self.counts[j] - 1]]
             tails.append(gpd.excess_at(np.exp(-np.maximum(over, 1e-9)), draw.shape[j], draw.scale[j]))

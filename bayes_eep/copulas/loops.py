@@ -72,10 +72,8 @@ def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *re
 def _inverse(family: ModuleType, constants: Constants, w: Lanes, u: Lanes) -> list[Lanes]:
     """The v with F(v | u) = w, and F(u | v) there."""
     sign_u, sign_v = constants[SIGN_U], constants[SIGN_V]
-    u = _enter(family, u, sign_u)
-    v = scales.clip(family.invert(constants, _enter(family, w, sign_v), u), family.SCALE)
-    u_given_v = family.terms(constants, u, v).u_given_v.value
-    return [_reflect(family, v, sign_v), _reflect(family, u_given_v, sign_u)]
+    v, u_given_v = family.invert(constants, _enter(family, w, sign_v), _enter(family, u, sign_u))
+    return [_enter(family, v, sign_v), _reflect(family, u_given_v, sign_u)]
 
 
 def _by_family(formula: Callable[..., list[Lanes]]) -> Any:

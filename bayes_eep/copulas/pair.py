@@ -101,9 +101,9 @@ class PairSample:
         return self._rows[4:7].copy()
 
     def invert(self, variant: int, tau: float) -> Array:
-        """The x with F(x | u) = v."""
+        """Rows: the x with F(x | u) = v, and F(u | x)."""
         if tau == 0:
-            return self._rows[1].copy()
+            return self.uniforms[::-1].copy()
         (family,), (constants,), _ = pairs(np.array(variant), np.array(tau))
         _inverse(family, constants, self._work, self._padded)
-        return special.ndtr(self._rows[4]) if loops.SCALE_OF[family] == NORMAL else self._rows[4].copy()
+        return special.ndtr(self._rows[4:6]) if loops.SCALE_OF[family] == NORMAL else self._rows[4:6].copy()

@@ -19,6 +19,7 @@ from bayes_eep.workers import Workers
 
 KEPT_LOG_ODDS = -3.0  # edges with odds above this stay in, so that the curvature covers them
 _MOST_SWEEPS = 5
+_HOPELESS = 15.0  # a switch that loses this much log posterior is not tried again
 
 
 def climb(
@@ -98,29 +99,38 @@ def _promising_switches(target: VineTarget, vine: Vine, e: int, sample: PairSamp
     return [_Switch(promise[i], e, variants[i], taus[i], change[i]) for i in best]
 
 
-def _switch_variants(target: VineTarget, vine: Vine, workers: Workers) -> tuple[Vine, float]:
-    """Make each promising change that the exact likelihood confirms. Returns the total gain too."""
+def _switch_variants(
+    target: VineTarget, vine: Vine, hopeless: set[tuple[int, ...]], workers: Workers
+) -> tuple[Vine, float]:
+    """Make each promising change that the exact likelihood confirms, and add to the `hopeless` ones.
+
+    Returns the total gain too.
+    """
     samples = target.likelihood.edge_samples(vine.variant, vine.tau, np.arange(len(vine.tau)))
     found = workers.threads(lambda entry: _promising_switches(target, vine, *entry), samples)
     height, gain, done = target.likelihood.value(vine.variant, vine.tau), 0.0, set()
     for switch in sorted((switch for switches in found for switch in switches), reverse=True):
-        if switch.edge in done:
+        kind = switch.edge, vine.variant[switch.edge], switch.variant, int(np.sign(switch.tau))
+        if switch.edge in done or kind in hopeless:
             continue
         workers.advance()
         trial = changed(vine.variant, switch.edge, switch.variant), changed(vine.tau, switch.edge, switch.tau)
         value = target.likelihood.value(*trial)
-        if value - height + switch.occam_change > 0:
-            gain += value - height + switch.occam_change
-            vine, height = Vine(vine.structure, *trial), value
+        change = value - height + switch.occam_change
+        if change > 0:
+            vine, height, gain = Vine(vine.structure, *trial), value, gain + change
             done.add(switch.edge)
+        elif change < -_HOPELESS:
+            hopeless.add(kind)
     return vine, gain
 
 
 def find_mode(target: VineTarget, vine: Vine, workers: Workers) -> Vine:
     """Alternate between all taus at once and each edge's variant and inclusion. The mode is a local one."""
     vine = optimise_tau(target, vine, workers)
+    hopeless: set[tuple[int, ...]] = set()
     for _ in range(_MOST_SWEEPS):
-        vine, gain = _switch_variants(target, vine, workers)
+        vine, gain = _switch_variants(target, vine, hopeless, workers)
         if gain > 0:
             vine = optimise_tau(target, vine, workers)
         if gain < 1 + 0.1 * len(vine.tau):

@@ -17,8 +17,8 @@ _OTHER_MODE = 4.0  # an option that is this much better than foreseen belongs to
 _CLEAN_SWEEPS = 20
 _MOST_SWEEPS = 100
 _DISTURBANCES = (1.5, 0.7, 0.35, 0.0)
-_WANTED_ACCEPTANCE = 0.72
-_TRIALS = 50
+_WANTED_EFFICIENCY = 0.6
+_TRIALS, _ROUNDS = 40, 4
 _GRADIENTS = 16
 _CHEAP = 150_000  # rows times edges, below which many small jumps make up for a poor surrogate
 
@@ -90,13 +90,18 @@ def _walk(surrogate: Surrogate, target: VineTarget, count: int, rng: np.random.G
     return walk[1:]
 
 
-def _acceptance(
+def _is_efficient(
     surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers
-) -> float:
-    """About how often a jump of the whole vine would be accepted."""
-    errors = np.array(workers.threads(partial(_error, target), _walk(surrogate, target, _TRIALS, rng)))
-    weights = np.exp(errors - errors.max())
-    return float(np.minimum.outer(weights, weights).mean() / weights.mean())
+) -> bool:
+    """By the effective share of its weighted draws. Large weights are rare, so a pass takes many trials."""
+    errors: list[float] = []
+    for _ in range(_ROUNDS):
+        errors += workers.threads(partial(_error, target), _walk(surrogate, target, _TRIALS, rng))
+        weights = np.exp(np.array(errors) - max(errors))
+        efficiency = weights.mean() ** 2 / np.mean(weights**2)
+        if not 0.7 * _WANTED_EFFICIENCY < efficiency < 0.9:
+            break
+    return efficiency > _WANTED_EFFICIENCY
 
 
 def _match_mean(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, workers: Workers) -> None:
@@ -153,7 +158,7 @@ def build_surrogate(
         surrogate = Surrogate(curvature, by_edge)
         shut = repair(surrogate, target, rng, workers)
         _match_mean(surrogate, target, rng, workers)
-        if limit == limits[-1] or _acceptance(surrogate, target, rng, workers) > _WANTED_ACCEPTANCE:
+        if limit == limits[-1] or _is_efficient(surrogate, target, rng, workers):
             break
     probed = [
         sum(option.pull is not None for options in listed for option in options)

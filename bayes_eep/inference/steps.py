@@ -12,7 +12,8 @@ from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference.priors import BULK_PRIOR, Prior, Priors, inclusion_log_odds
 from bayes_eep.inference.tail_sampler import TailChain, TailSampler
-from bayes_eep.inference.vine_sampler import VineSampler, VineState
+from bayes_eep.inference.target import VineState
+from bayes_eep.inference.vine_sampler import VineSampler
 from bayes_eep.margins.transform import Tails
 
 Point = dict[str, Array]
@@ -57,7 +58,7 @@ def margin_point(tails: Array, exceedance: Array, bulk: Array) -> Point:
 
 
 class Step(BlockedStep):
-    """A reversible move for our own terms of the model. Terms that a user added get a second acceptance."""
+    """A move for our own terms of the model. Terms that a user added get a second acceptance."""
 
     def __init__(self, vars: Any, model: pm.Model, **_: Any) -> None:
         self.vars = [model.rvs_to_values[variable] for variable in vars]
@@ -122,6 +123,7 @@ class SpikeSlabStep(Step):
     ) -> None:
         super().__init__(vars, **options)
         self._sampler, self._target, self._uniforms = sampler, sampler.target, uniforms
+        sampler.reversible |= self._added is not None  # the second acceptance needs that
         self._last: tuple[Array, VineState] | None = None
 
     def _state_at(self, point: Point) -> VineState:

@@ -106,6 +106,15 @@ class Surrogate:
         offset = np.clip(moved[self.open], self._lowest[option], self._highest[option])
         return option, offset, moved[self.core] @ self._root - self._core_centre(option, offset)
 
+    def log_density(self, variant: Array, tau: Array) -> float:
+        """Up to a constant, and without the odds of inclusion."""
+        option, offset, white = self._coordinates(variant, tau)
+        _, row_of, nodes, _, profiles, coupling = self._tables
+        own = sum(map(np.interp, np.abs(tau[self.open]), np.abs(nodes[option]), profiles[option]))
+        features = np.zeros(len(coupling))
+        features[2 * row_of[option]], features[2 * row_of[option] + 1] = 1, offset
+        return float(own + 0.5 * (features @ coupling @ features - white @ white))
+
     def shift_core(self, samples: list[tuple[Array, Array, Array]]) -> None:
         """Take in the mean error of the core's gradient, from samples of variant, tau and exact gradient."""
         errors = [

@@ -1,6 +1,7 @@
 """The vine's posterior density, as the mode search and the samplers see it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,12 @@ from bayes_eep.copulas.fitting import Peaks
 from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference.priors import EdgePrior, Priors, inclusion_log_odds
 from bayes_eep.vine.likelihood import Likelihood
+
+
+class VineState(NamedTuple):
+    variant: Array
+    tau: Array
+    value: float  # VineTarget.value
 
 
 @dataclass

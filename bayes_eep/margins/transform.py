@@ -96,12 +96,19 @@ class Margins:
         position = np.where(self.values <= self.origin, self.uniforms / self.bulk_share, np.nan)
         return Tails(self.observed, position, excess, np.nanmedian(excess, axis=0))
 
-    def ranks(self, j: int) -> Array:
-        return np.arange(1, len(self.ordered[j]) + 1) / (len(self.ordered[j]) + 1)
+    @cached_property
+    def ranks(self) -> list[Array]:
+        return [np.arange(1, len(column) + 1) / (len(column) + 1) for column in self.ordered]
 
-    def to_uniform(self, draw: MarginDraw, j: int, values: Array, ranks: Array | None = None) -> Array:
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        """`Tails.cells`, with each variable's bins numbered on from the last one's."""
+        cell, within = self.tails.cells()
+        return cell + len(BULK_EDGES) * np.arange(len(self.sign)), within
+
+    def to_uniform(self, draw: MarginDraw, j: int, values: Array) -> Array:
         """The distribution function of variable j, at values on the working scale."""
-        ranks = np.interp(values, self.ordered[j], self.ranks(j)) if ranks is None else ranks
+        ranks = np.interp(values, self.ordered[j], self.ranks[j])
         share, chance = self.bulk_share[j], draw.exceedance[j]
         uniform = (1 - chance) * np.interp(ranks / share, BULK_EDGES, _cumulative(draw.bulk[j]))
         above = values > self.origin[j]
@@ -115,10 +122,18 @@ class Margins:
     def windows(self, draw: MarginDraw, ends: Array, length: int) -> Array:
         """(time, variable, path): the observed rows up to each end, as uniforms under this draw."""
         rows = ends + np.arange(1 - length, 1)[:, None]
-        columns = range(len(self.sign))
-        return np.stack(
-            [self.to_uniform(draw, j, self.values[rows, j], self.uniforms[rows, j]) for j in columns], 1
+        cell, within = (part.take(rows, axis=0) for part in self._cells)
+        masses = np.column_stack([draw.bulk * (1 - draw.exceedance[:, None]), draw.exceedance])
+        uniforms = (masses.cumsum(axis=1) - masses).take(cell) + masses.take(cell) * within
+        time, path, j = np.nonzero(self.values.take(rows, axis=0) > self.origin)
+        at = rows[time, path], j
+        beyond = np.where(
+            self.by_rank[j],
+            (1 - self.uniforms[at]) / (1 - self.bulk_share[j]),
+            gpd.survival(self.values[at] - self.origin[j], draw.shape[j], draw.scale[j]),
         )
+        uniforms[time, path, j] = 1 - draw.exceedance[j] * beyond
+        return uniforms.transpose(0, 2, 1)
 
     def at_survival(self, draw: MarginDraw, j: int, survival: Array, ties: bool = False) -> Array:
         """The value of variable j, on the working scale, that is passed with the given chance.
@@ -130,7 +145,7 @@ class Margins:
         above = survival < chance
         ranks[above] = 1 - (1 - share) * survival[above] / chance
         ordered = self._ordered_with_ties[j] if ties else self.ordered[j]
-        values = np.interp(ranks, self.ranks(j), ordered)
+        values = np.interp(ranks, self.ranks[j], ordered)
         if not self.by_rank[j]:
             tail = self.origin[j] + gpd.excess_at(survival[above] / chance, draw.shape[j], draw.scale[j])
             if ties:

@@ -45,7 +45,7 @@ class Likelihood:
     def __init__(self, structure: Structure, uniforms: Array, used: Array | bool = True) -> None:
         self.structure = structure
         self.rows, order = len(uniforms), structure.order
-        self._tile = WIDTH * max(4, -(-20 * order // WIDTH))
+        self._tile = WIDTH * max(8 if self.rows > 2000 else 4, -(-20 * order // WIDTH))
         self._stride = self._tile + 8 * -(-order // 8)
         self._inner = slice(order, order + self.rows)
         self._counted = np.zeros((len(structure.edges), order + self.rows + self._tile), dtype=np.uint8)

@@ -33,13 +33,15 @@ def test_values_match_pyvinecopulib(code, tau):
 @pytest.mark.parametrize("tau", [-0.95, -0.5, -1e-4, 0.01, 0.5, 0.95])
 def test_inverses_round_trip_into_the_far_tails(code, tau):
     u, w = GRID
-    v = PairSample(u, w).invert(code, tau)
+    v, u_given_v = PairSample(u, w).invert(code, tau)
     inside = (v > 1.01e-10) & (v < 1 - 1.01e-10)
-    log_density, _, back = PairSample(u, v).evaluate(code, tau)
+    log_density, other, back = PairSample(u, v).evaluate(code, tau)
     # One rounding of v moves F(v | u) by the density times that much.
     allowed = 1e-7 * np.minimum(w, 1 - w) + 1e-14 * (1 + np.exp(log_density)) / min(abs(tau) * 10, 1)
     assert inside.mean() > 0.75  # the others have their exact answer beyond the clipping
     assert np.all(np.abs(back - w)[inside] <= allowed[inside])
+    np.testing.assert_allclose(u_given_v[inside], other[inside], rtol=1e-4, atol=1e-9)
+    assert np.all((u_given_v >= -1e-9) & (u_given_v <= 1 + 1e-9))
 
 
 @given(st.integers(0, len(VARIANTS) - 1), st.floats(-TAU_MAX, TAU_MAX))

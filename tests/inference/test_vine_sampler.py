@@ -11,7 +11,9 @@ from bayes_eep.inference.candidates import VineData, prepare_candidate
 from bayes_eep.inference.diagnostics import rhat_and_ess
 from bayes_eep.inference.priors import Priors
 from bayes_eep.inference.repair import build_surrogate
-from bayes_eep.inference.vine_sampler import VineSampler, VineState
+from bayes_eep.inference.target import VineState
+from bayes_eep.inference.vine_sampler import VineSampler
+from bayes_eep.inference.weighted_walk import WeightedWalk, log_weight
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import stationary_paths
 from bayes_eep.vine.selection import fit_stepwise, mbicv_penalty
@@ -28,14 +30,18 @@ def series(order, family, tau, rows, seed):
     return structure, stationary_paths(vine, rows, 1, np.random.default_rng(seed))[..., 0]
 
 
-def chain(structure, uniforms, variants, draws, psi0=0.9):
+both_kinds = pytest.mark.parametrize("reversible", [False, True], ids=["walk", "Metropolis"])
+
+
+def chain(structure, uniforms, variants, draws, psi0=0.9, reversible=False):
     rng, workers = np.random.default_rng(0), Workers(1)
     data = VineData(uniforms, structure.order, Priors(psi0=psi0), 20, structure)
     target, curvature = prepare_candidate(data, workers, variants)
-    sampler = VineSampler(target, build_surrogate(target, curvature, rng, workers)[0])
+    sampler = VineSampler(target, build_surrogate(target, curvature, rng, workers)[0], reversible=reversible)
     states = [VineState(*curvature.mode[1:], target.value(*curvature.mode[1:]))]
     for step in range(draws + 50):
         states.append(sampler.advance(states[-1], target.log_odds, rng, step < 50)[0])
+    assert (sampler.walk is None) == reversible
     return np.array([s.variant for s in states[51:]]), np.array([s.tau for s in states[51:]])
 
 
@@ -56,21 +62,26 @@ def enumerate_posterior(structure, uniforms, variants, nodes):
     return variant, tau, special.softmax(heights + (mass + np.log(prior)).sum(axis=1))
 
 
+@both_kinds
 @pytest.mark.parametrize(("rows", "size", "seed"), [(200, 0.06, 3), (5000, 0.018, 2)])
-def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed):
+def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed, reversible):
     structure, uniforms = series(3, "frank", [size, -size, size], rows, seed)
     _, tau, weights = enumerate_posterior(structure, uniforms, (CODE_OF["frank"],), 22)
-    exact, (_, draws) = weights @ (tau != 0), chain(structure, uniforms, (CODE_OF["frank"],), 4000)
+    exact, (_, draws) = (
+        weights @ (tau != 0),
+        chain(structure, uniforms, (CODE_OF["frank"],), 4000, reversible=reversible),
+    )
     print(f"{rows} rows: quadrature {exact.round(3)}, sampled {np.mean(draws != 0, axis=0).round(3)}")
     assert np.sum((exact > 0.15) & (exact < 0.9)) >= 2
     np.testing.assert_allclose(np.mean(draws != 0, axis=0), exact, atol=0.03)
 
 
-def test_families_and_taus_of_a_short_series_match_quadrature():
+@both_kinds
+def test_families_and_taus_of_a_short_series_match_quadrature(reversible):
     structure, uniforms = series(2, "gumbel", [0.25, 0.1], 120, 1)
     variants = variant_codes(("gumbel", "clayton"))
     variant, tau, weights = enumerate_posterior(structure, uniforms, variants, 36)
-    drawn_variant, drawn = chain(structure, uniforms, variants, 4000)
+    drawn_variant, drawn = chain(structure, uniforms, variants, 4000, reversible=reversible)
     for code in variants:
         share = weights @ ((variant == code) & (tau != 0))
         np.testing.assert_allclose(np.mean((drawn_variant == code) & (drawn != 0), axis=0), share, atol=0.04)
@@ -95,3 +106,40 @@ def test_log_posterior_odds_mirror_mbicv(family):
     odds, expected = special.logit(np.mean(draws != 0)), gain - mbicv_penalty(structure.trees, 20000, 0.7)[0]
     print(f"{family}: log odds {odds:.2f}, minus half the change in mBICV {expected:.2f}")
     assert odds == pytest.approx(expected, abs=1)
+
+
+def test_the_surrogates_density_is_the_one_that_its_moves_follow():
+    structure, uniforms = series(3, "gumbel", [0.6, 0.05, -0.03], 1500, 2)
+    rng, workers, data = np.random.default_rng(0), Workers(1), VineData(uniforms, 3, Priors(), 20, structure)
+    target, curvature = prepare_candidate(data, workers, variant_codes(("gumbel", "frank")))
+    surrogate, state = build_surrogate(target, curvature, rng, workers)[0], curvature.mode[1:]
+    assert len(surrogate.core) and len(surrogate.open) > 1
+    for share in rng.random(30):
+        *moved, change = surrogate.propose(
+            *state, np.zeros(3), surrogate.choose_visits(share, rng), share, rng
+        )
+        assert surrogate.log_density(*moved) - surrogate.log_density(*state) == pytest.approx(
+            change, abs=1e-8
+        )
+        state = moved
+
+
+def test_the_walk_corrects_a_surrogate_that_is_wrong():
+    structure, uniforms = series(1, "gaussian", [0.3], 400, 4)
+    rng, workers, data = np.random.default_rng(0), Workers(1), VineData(uniforms, 1, Priors(), 20, structure)
+    target, curvature = prepare_candidate(data, workers, (0,))
+    sd, mode = np.sqrt(curvature.covariance[0, 0]), curvature.mode
+    surrogate = build_surrogate(target, curvature, rng, workers)[0]
+    surrogate.shift_core([(mode.variant, mode.tau, np.array([0.7 / sd]))])
+    state, draws = VineState(*mode[1:], target.value(*mode[1:])), []
+    walk = WeightedWalk(target, surrogate, np.array([log_weight(surrogate, state)]))
+    for _ in range(6000):
+        state = walk.advance(state, 1.0, target.log_odds, rng)[0]
+        draws.append(state.tau[0])
+    grid = mode.tau + np.linspace(-6, 6, 200) * sd
+    mean = special.softmax([target.value(mode.variant, np.array([tau])) for tau in grid]) @ grid
+    proposed = [
+        surrogate.propose(*mode[1:], target.log_odds, np.zeros(0, int), 1.0, rng)[1] for _ in range(400)
+    ]
+    assert abs(np.mean(proposed) - mean) > 0.5 * sd
+    assert abs(np.mean(draws) - mean) < 4 * sd / np.sqrt(rhat_and_ess(np.array([draws]))[1])

@@ -1,7 +1,7 @@
 """One file a family, with its unrotated formulas for positive dependence.
 
 Each has `SCALE`, `parameter(tau)`, `terms(constants, u, v)` and `invert(constants, w, u)`, which gives the
-v with F(v | u) = w. `constants[0]` is the parameter. All are exchangeable in u and v.
+v with F(v | u) = w, and F(u | v) there. `constants[0]` is the parameter. All are exchangeable in u and v.
 """
 
 from typing import NamedTuple

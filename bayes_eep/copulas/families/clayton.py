@@ -46,7 +46,8 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     )
 
 
-def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     theta = constants[0]
     ratio = exp(theta * log(u)) + expm1(-theta / (1 + theta) * log(w))
-    return u * exp(log(ratio) * (-1 / theta))
+    growth = exp(log(ratio) * (-1 / theta))
+    return u * growth, w * ratio / growth

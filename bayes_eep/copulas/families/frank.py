@@ -45,8 +45,9 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     return Terms(log_density, conditional(h_u, v, u).swapped(), conditional(h_v, u, v))
 
 
-def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     theta = constants[0]
-    rest = (1 - w) * exp(-theta * u)
-    over = 1 / (w + rest)
-    return log_near_one((w * exp(-theta) + rest) * over, w * expm1(-theta) * over) * (-1 / theta)
+    a, depth = exp(-theta * u), expm1(-theta)
+    rest = (1 - w) * a
+    part, over = w * exp(-theta) + rest, 1 / (w + rest)
+    return log_near_one(part * over, w * depth * over) * (-1 / theta), part * expm1(-theta * u) / (a * depth)

@@ -34,6 +34,7 @@ def terms(constants: Constants, x: Lanes, y: Lanes) -> Terms:
     return Terms(log_density, residual(rho, y, x).swapped(), given_x)
 
 
-def invert(constants: Constants, w: Lanes, x: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
     rho = constants[0]
-    return rho * x + sqrt(1 - rho * rho) * w
+    rest = sqrt(1 - rho * rho)
+    return rho * x + rest * w, rest * x - rho * w

@@ -49,7 +49,7 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     )
 
 
-def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     """Solve x (e^t - 1) + (θ - 1) t = -log w for t = log(A / x), by Halley's method from above."""
     theta = constants[0]
     excess = theta - 1
@@ -63,4 +63,5 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
         return t - step, abs(step) > 1e-4 * minimum(t, 1.0)
 
     t = iterate(minimum(target / (x + excess), log1p(target / x)), improve)
-    return exp(-x * exp(t + log(-expm1(-theta * t)) * (1 / theta)))
+    norm, log_y = x * exp(t), log(-expm1(-theta * t)) * (1 / theta)
+    return exp(-norm * exp(log_y)), exp(norm * expm1(log_y) + excess * log_y)

@@ -65,7 +65,7 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     )
 
 
-def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     """Solve k softplus(t - log a) + (1 - k) softplus(t) = -log w for t = logit b, where k = 1 - 1/θ."""
     theta = constants[0]
     inverse = 1 / theta
@@ -83,4 +83,5 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
     alone = target / k
     start = minimum(log(expm1(target)), log_a + alone + log(-expm1(-alone)))
     t = iterate(minimum(start, target + k * log_a), improve)
-    return -expm1(softplus(-t)[0] * -inverse)
+    minus_log_b, not_b = softplus(-t)
+    return -expm1(minus_log_b * -inverse), w * exp(-k * (minus_log_b + log_a)) * -expm1(log_a) / not_b

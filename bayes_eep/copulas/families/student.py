@@ -116,8 +116,10 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     return Terms(log_density, conditional(other_point, other_r).swapped(), conditional(point, r))
 
 
-def invert(constants: Constants, w: Lanes, u: Lanes) -> Lanes:
+def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     rho = constants[0]
-    margin = _Law(constants, False)
-    x, r = margin.at_score(u).x, _Law(constants, True).at_score(w).x
-    return margin.at_variate(rho * x + r * sqrt((1 + x * x) * (1 - rho * rho))).score
+    margin, given = _Law(constants, False), _Law(constants, True)
+    x, r = margin.at_score(u).x, given.at_score(w).x
+    y = rho * x + r * sqrt((1 + x * x) * (1 - rho * rho))
+    back = gaussian.residual(rho, y, x).value / sqrt(1 + y * y)
+    return margin.at_variate(y).score, given.at_variate(back).score

@@ -21,6 +21,8 @@ FAMILIES = {
 }
 SCALE_OF = np.array([family.SCALE for family in FAMILIES.values()])
 INDEPENDENT = -1
+# Its derivatives cost less to work out again than to fetch, so `pull_back` needs none stored.
+RECOMPUTED = list(FAMILIES.values()).index(gaussian)
 PARAMETER, SIGN_U, SIGN_V = 0, 1, 2  # the first constants; a sign of -1 reflects that argument
 
 
@@ -57,7 +59,8 @@ def _derivatives(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -
 
 def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *rest: Lanes) -> list[Lanes]:
     """From the adjoints of the three values to those of u, v and the parameter."""
-    (weight, of_u, of_v), partials = rest[:3], rest[3:]
+    weight, of_u, of_v = rest[:3]
+    partials = _derivatives(family, constants, u, v)[3:] if family is gaussian else rest[3:]
     of_u, of_v = of_u * constants[SIGN_U], of_v * constants[SIGN_V]
     by_u, by_v, by_parameter = (
         weight * partials[i] + of_u * partials[3 + i] + of_v * partials[6 + i] for i in range(3)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from bayes_eep.arrays import Array
@@ -13,10 +14,11 @@ from bayes_eep.copulas.loops import SCALE_OF
 from bayes_eep.copulas.pair import PairSample
 from bayes_eep.copulas.scales import NORMAL, SMALLEST_UNIFORM
 from bayes_eep.copulas.variants import pairs
-from bayes_eep.vine.likelihood_kernel import make_plan, sweep, work_size
+from bayes_eep.vine.likelihood_kernel import make_plan, rows_in_use, sweep, work_size
 from bayes_eep.vine.structure import Structure
 
 _CAPTURE_BYTES = 100e6
+_CACHE_BYTES = 10e6
 _buffers = threading.local()
 
 
@@ -45,18 +47,21 @@ class Likelihood:
     def __init__(self, structure: Structure, uniforms: Array, used: Array | bool = True) -> None:
         self.structure = structure
         self.rows, order = len(uniforms), structure.order
-        self._tile = WIDTH * max(8 if self.rows > 2000 else 4, -(-20 * order // WIDTH))
-        self._stride = self._tile + 8 * -(-order // 8)
-        self._inner = slice(order, order + self.rows)
-        self._counted = np.zeros((len(structure.edges), order + self.rows + self._tile), dtype=np.uint8)
-        self._counted[:, self._inner] = structure.placements(~np.isnan(uniforms)) & used
+        counted = structure.placements(~np.isnan(uniforms)) & used
+        # Rows that no counted placement reaches are cut out, so long gaps cost nothing.
+        reached = sliding_window_view(np.pad(counted.any(axis=0), (0, order)), order + 1).any(axis=1)
+        self._kept = np.flatnonzero(reached)
+        self._longest_tile = WIDTH * max(8 if len(self._kept) > 2000 else 4, -(-20 * order // WIDTH))
+        self._inner = slice(order, order + len(self._kept))
+        self._counted = np.zeros((len(counted), self._inner.stop + self._longest_tile), dtype=np.uint8)
+        self._counted[:, self._inner] = counted[:, self._kept]
         self.counts = self._counted.sum(axis=1, dtype=np.int64)
         self.replace_data(uniforms)
 
     def replace_data(self, uniforms: Array) -> None:
         """New values, with the same ones missing. Shallow copies keep theirs."""
         self._data = np.full((self.structure.dimension, self._counted.shape[1]), 0.5)
-        self._data[:, self._inner] = np.where(np.isnan(uniforms), 0.5, uniforms).T
+        self._data[:, self._inner] = np.nan_to_num(uniforms[self._kept], nan=0.5).T
 
     def value(self, variant: Array, tau: Array) -> float:
         return self._sweep(variant, tau, reverse=False)[0]
@@ -68,9 +73,13 @@ class Likelihood:
     def details(self, variant: Array, tau: Array, chunks: int = 0) -> Details:
         """Also the derivative in the data, and sums over `chunks` stretches of ceil(rows / chunks) rows."""
         by_row, by_chunk = np.zeros_like(self._data), np.zeros((len(tau) + 1, chunks))
-        value, gradient = self._sweep(variant, tau, by_row=by_row, by_chunk=by_chunk)
+        chunk_of = np.zeros(self._data.shape[1], dtype=np.int64)
+        chunk_of[self._inner] = self._kept // -(-self.rows // max(chunks, 1))
+        value, gradient = self._sweep(variant, tau, by_row=by_row, by_chunk=by_chunk, chunk_of=chunk_of)
+        every_row = np.zeros((len(by_row), self.rows))
+        every_row[:, self._kept] = by_row[:, self._inner]
         scores = by_chunk[:-1].T * pairs(variant, tau).slope
-        return Details(value, gradient, by_row[:, self._inner].T, scores, by_chunk[-1])
+        return Details(value, gradient, every_row.T, scores, by_chunk[-1])
 
     def edge_samples(self, variant: Array, tau: Array, edges: Array) -> Iterator[tuple[int, PairSample]]:
         """Each edge's arguments, with the pull of the later trees on its results."""
@@ -94,21 +103,28 @@ class Likelihood:
                     pulls = pulls * np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
                 yield int(e), PairSample(arguments[0], arguments[1], pulls)
 
+    def _tile(self, family: Array, reverse: bool) -> int:
+        """Long tiles repay each edge's set-up and their overlap, but only while they stay in the cache."""
+        fitting = int(_CACHE_BYTES / (8 * rows_in_use(family, reverse) * WIDTH))
+        return min(WIDTH * max(fitting, 2, -(-6 * self.structure.order // WIDTH)), self._longest_tile)
+
     def _sweep(
         self, variant: Array, tau: Array, reverse: bool = True, **outputs: Array
     ) -> tuple[float, Array]:
         structure = self.structure
         family, constants, slope = pairs(variant, tau)
-        plan, values = make_plan(structure.wiring, family, structure.dimension, self._tile, self._stride)
+        tile = self._tile(family, reverse)
+        stride = tile + 8 * -(-structure.order // 8)
+        plan, values = make_plan(structure.wiring, family, structure.dimension, tile, stride)
         gradient = np.zeros(len(family) if reverse else 0)
         value = sweep(
             plan,
-            (structure.order, self._tile, self._stride, values),
+            (structure.order, len(self._kept), tile, stride, values),
             family,
             constants,
             self._data,
             self._counted,
-            _work(work_size(structure.dimension, len(family), self._stride)),
+            _work(work_size(structure.dimension, len(family), stride)),
             gradient,
             *(_NO_OUTPUTS | outputs).values(),
         )
@@ -118,6 +134,7 @@ class Likelihood:
 _NO_OUTPUTS: dict[str, Array] = {
     "by_row": np.zeros((0, 0)),
     "by_chunk": np.zeros((0, 0)),
+    "chunk_of": np.zeros(0, dtype=np.int64),
     "captured": np.zeros((0, 0, 0, 0)),
     "capture_at": np.zeros(0, dtype=np.int64),
 }

@@ -20,6 +20,13 @@ def work_size(dimension: int, edges: int, stride: int) -> int:
     return (2 * (dimension + 4 * edges) + 11 * edges + _SCRATCH_ROWS + 1) * stride
 
 
+def rows_in_use(family: Array, reverse: bool) -> int:
+    """About how many rows of the work array a pass touches."""
+    dependent = np.count_nonzero(family != loops.INDEPENDENT)
+    storing = dependent - np.count_nonzero(family == loops.RECOMPUTED)
+    return int(_SCRATCH_ROWS + (4 * dependent + 9 * storing if reverse else 2 * dependent))
+
+
 @kernel
 def make_plan(wiring: Array, family: Array, dimension: int, tile: int, stride: int) -> tuple[Array, int]:
     """Work offsets for the dependent edges, and the size of all values. Independence edges cost nothing."""
@@ -47,14 +54,15 @@ def make_plan(wiring: Array, family: Array, dimension: int, tile: int, stride: i
             for side in range(2):
                 offset[dimension + 2 * e + side, loops.SCALE_OF[family[e]]] = free + side * stride
             plan[steps, _OUTPUT], plan[steps, _PARTIALS], plan[steps, _EDGE] = free, kept, e
-            free, kept, steps = free + 2 * stride, kept + 9 * tile, steps + 1
+            free, steps = free + 2 * stride, steps + 1
+            kept += 0 if family[e] == loops.RECOMPUTED else 9 * tile
     return plan[:steps], free - (stride - tile)
 
 
 @inner_kernel
 def sweep(
     plan: Array,
-    sizes: tuple[int, int, int, int],
+    sizes: tuple[int, int, int, int, int],
     family: Array,
     constants: Array,
     data: Array,
@@ -63,16 +71,17 @@ def sweep(
     gradient: Array,
     by_row: Array,
     by_chunk: Array,
+    chunk_of: Array,
     captured: Array,
     capture_at: Array,
 ) -> float:
     """The log-likelihood. The outputs from `gradient` on are filled where they are not empty.
 
     `data` and `counted` are padded by `order` rows in front. `by_row` gets the derivative in the data,
-    `by_chunk` each edge's score and the log-likelihood by stretch of time, and `captured` the arguments,
-    results and adjoints of the edges with a place in `capture_at`.
+    `by_chunk` each edge's score and the log-likelihood by each row's `chunk_of`, and `captured` the
+    arguments, results and adjoints of the edges with a place in `capture_at`.
     """
-    order, tile, stride, adjoints = sizes
+    order, rows, tile, stride, adjoints = sizes
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
     density, weight = 2 * adjoints, 2 * adjoints + tile
     pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
@@ -81,8 +90,6 @@ def sweep(
         work[weight : pulled[0]],
         work[pulled[2] : store - tile],
     )
-    rows = data.shape[1] - tile - order
-    chunk = -(-rows // max(by_chunk.shape[1], 1))
     # Summed place by place, so that the loop over a tile has neither a remainder nor a reduction.
     totals = work[store - tile : store]
     for i in range(tile):
@@ -103,7 +110,7 @@ def sweep(
                     else:
                         loops.convert(scale, work, work, reads, converted[:1], tile)
             arguments, results = (step[_READ], step[_READ + 1]), (density, out, out + stride)
-            if reverse:
+            if reverse and family[e] != loops.RECOMPUTED:
                 loops.derivatives(family[e], constants[e], work, arguments, results + _nine(at, tile), tile)
             else:
                 loops.values(family[e], constants[e], work, arguments, results, tile)
@@ -111,7 +118,8 @@ def sweep(
             for i in range(tile):
                 totals[i] += densities[i] * flags[i]
             if by_chunk.size:
-                _add_by_chunk(by_chunk[-1], densities, counted[e, start:], order, start - order, chunk)
+                for i in range(order, tile):
+                    by_chunk[-1, chunk_of[start + i]] += densities[i] * flags[i]
         if not reverse:
             continue
         zeroed = work[adjoints : 2 * adjoints]
@@ -138,7 +146,8 @@ def sweep(
                     factors = (adjoint, adjoints + step[_FRESH + side], store + step[_SLOPE + side])
                     loops.add_product(0, work, work, factors, (adjoint,), tile)
             if by_chunk.size:
-                _add_by_chunk(by_chunk[e], scores, counted[e, start:], 0, start - order, chunk)
+                for i in range(tile):
+                    by_chunk[e, chunk_of[start + i]] += scores[i]
             if captured.size and capture_at[e] >= 0:
                 for side in range(2):
                     series = captured[capture_at[e], side]
@@ -159,10 +168,3 @@ def sweep(
 @inner_kernel
 def _nine(at: int, n: int) -> tuple[int, ...]:
     return at, at + n, at + 2 * n, at + 3 * n, at + 4 * n, at + 5 * n, at + 6 * n, at + 7 * n, at + 8 * n
-
-
-@inner_kernel
-def _add_by_chunk(totals: Array, values: Array, flags: Array, first: int, start: int, chunk: int) -> None:
-    for i in range(first, len(values)):
-        if flags[i]:
-            totals[(start + i) // chunk] += values[i]

@@ -71,6 +71,17 @@ def test_matches_the_definition_with_missing_values(seed, dimension, order):
     np.testing.assert_allclose(details.scores.sum(axis=0), details.gradient, atol=1e-8)
 
 
+@given(st.integers(1, 1000), st.integers(1, 3))
+def test_chosen_rows_count_alone_and_their_scores_add_up(seed, order):
+    vine = random_vine(seed, 3, order)
+    uniforms = series_with_gaps(vine, seed=seed)
+    used = np.random.default_rng(seed).random(len(uniforms)) < 0.15
+    details = Likelihood(vine.structure, uniforms, used).details(*vine[1:], chunks=30)
+    expected = np.nansum(DefinitionVine(vine, uniforms).log_densities(), axis=0) * used
+    np.testing.assert_allclose(details.log_scores, expected.reshape(30, -1).sum(1), atol=1e-5)
+    np.testing.assert_allclose(details.scores.sum(axis=0), details.gradient, atol=1e-8)
+
+
 @pytest.mark.parametrize("code", [None, *range(len(VARIANTS))])
 def test_gradients_match_finite_differences(code):
     structure, variant, tau = vine = random_vine(3 + (code or 0), 3, 2, strength=0.7)

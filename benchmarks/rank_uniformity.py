@@ -62,7 +62,7 @@ def ranks(seed: int, draws: int = 120) -> dict[str, float]:
     """Between 0 and 1. Ties, as of an edge that is exactly zero, are broken at random."""
     rng, workers = np.random.default_rng(seed), Workers(1)
     truth, tails, uniforms = draw_from_prior(rng)
-    data = VineData(uniforms, 1, PRIORS, 20, STRUCTURE)
+    data = VineData(uniforms, 1, PRIORS, 20, STRUCTURE, fixed=False)
     target, curvature = prepare_candidate(data, workers, VARIANTS)
     problem = with_margins(Problem(["x", "y"], target, joint=True), tails, seed)
     problem, _ = equip(problem, curvature, data, rng, workers)

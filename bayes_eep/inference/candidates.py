@@ -13,11 +13,13 @@ from bayes_eep.inference.curvature import Curvature, measure_curvature
 from bayes_eep.inference.mode import KEPT_LOG_ODDS, find_mode
 from bayes_eep.inference.priors import Priors
 from bayes_eep.inference.target import VineTarget
+from bayes_eep.vine.condensed import CondensedLikelihood
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.selection import fit_stepwise, mbicv_penalty, select_structure
 from bayes_eep.vine.structure import Structure
 from bayes_eep.workers import Workers
 
+_WORTH_CONDENSING = 300_000  # rows times edges
 _ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
 # Fitted only to the rows that follow an extreme, because extremes often fade faster than calm spells do.
 TAIL_GAUSSIAN = "tail_gaussian"
@@ -52,6 +54,7 @@ class VineData:
     blocks: int
     structure: Structure | None = None
     used: Array | bool = True
+    fixed: bool = True  # False where the uniforms follow sampled margins
 
 
 class Candidate(NamedTuple):
@@ -64,5 +67,9 @@ def prepare_candidate(data: VineData, workers: Workers, variants: tuple[int, ...
     target = VineTarget(Likelihood(structure, data.uniforms, data.used), data.priors, variants)
     penalty = mbicv_penalty(structure.trees, len(data.uniforms), target.priors.typical_psi0) + KEPT_LOG_ODDS
     start = fit_stepwise(structure, data.uniforms, variants, np.maximum(penalty, 0), workers.threads).vine
-    centre = recentre(target, find_mode(target, start, workers), workers)
+    mode = find_mode(target, start, workers)
+    if variants == variant_codes(("gaussian",)) and data.fixed and target.likelihood.cost > _WORTH_CONDENSING:
+        condensed = CondensedLikelihood(mode, data.uniforms, data.used)
+        target.likelihood = min(target.likelihood, condensed, key=lambda likelihood: likelihood.cost)
+    centre = recentre(target, mode, workers)
     return Candidate(target, measure_curvature(target, centre, data.uniforms, data.blocks, workers))

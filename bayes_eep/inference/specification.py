@@ -152,7 +152,9 @@ class Specification:
                 )
         blocks = choose_blocks(margins, self.block_length)
         horizon = _scored_horizon(margins, order, self.horizon)
-        vine_data = VineData(margins.uniforms, order, self.priors, blocks.count, self.structure)
+        vine_data = VineData(
+            margins.uniforms, order, self.priors, blocks.count, self.structure, fixed=not self.joint
+        )
         return Prepared(
             Plan(margins, blocks, vine_data, candidates, horizon, self.joint, extend), notes, orders
         )

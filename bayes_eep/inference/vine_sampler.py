@@ -32,7 +32,7 @@ class VineSampler:
     ) -> None:
         self.target, self.surrogate, self.effort, self.jumps_only = target, surrogate, effort, jumps_only
         self.reversible = reversible or jumps_only
-        self._most_moves = np.clip(3e6 / (target.likelihood.counts.sum() + 1), 3, 12)
+        self._most_moves = np.clip(3e6 / (target.likelihood.cost + 1), 3, 12)
         smooth = surrogate.smooth
         self._hamiltonian = Hamiltonian(surrogate.precision[np.ix_(smooth, smooth)])
         self._log_share, self._acceptance, self._tuned = 0.0, 0.5, 0

@@ -18,7 +18,7 @@ from bayes_eep.vine.likelihood_kernel import make_plan, rows_in_use, sweep, work
 from bayes_eep.vine.structure import Structure
 
 _CAPTURE_BYTES = 100e6
-_CACHE_BYTES = 10e6
+_CACHE_BYTES = 6e6
 _buffers = threading.local()
 
 
@@ -56,6 +56,7 @@ class Likelihood:
         self._counted = np.zeros((len(counted), self._inner.stop + self._longest_tile), dtype=np.uint8)
         self._counted[:, self._inner] = counted[:, self._kept]
         self.counts = self._counted.sum(axis=1, dtype=np.int64)
+        self.cost = len(counted) * len(self._kept)  # pair densities in one pass, at most
         self.replace_data(uniforms)
 
     def replace_data(self, uniforms: Array) -> None:

@@ -47,6 +47,5 @@ def convergence_table(draws: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=["r_hat", "ess_bulk"], dtype=float)
 
 
-def has_converged(draws: xr.Dataset) -> bool:
-    table = convergence_table(draws)
+def has_converged(table: pd.DataFrame) -> bool:
     return bool((table["r_hat"] <= HIGHEST_RHAT).all() and (table["ess_bulk"] >= LOWEST_ESS).all())

@@ -26,11 +26,13 @@ class Hamiltonian:
     """
 
     def __init__(self, precision: Array) -> None:
-        self._colour = linalg.solve_triangular(
-            np.linalg.cholesky(precision), np.eye(len(precision)), lower=True
-        ).T
+        self.set_precision(precision)
         self._log_steps = np.log(2.0)
         self._tuned = 0
+
+    def set_precision(self, precision: Array) -> None:
+        root = np.linalg.cholesky(precision)
+        self._colour = linalg.lapack.dtrtri(root, lower=True)[0].T if len(root) else root
 
     @property
     def steps(self) -> float:
@@ -50,14 +52,14 @@ class Hamiltonian:
         position, value, error = start, height, height - 0.5 * momentum @ momentum
         for _ in range(steps):
             momentum = momentum + np.tan(angle / 2) * gradient @ self._colour
-            position = position + np.sin(angle) * self._colour @ momentum
+            position = position + np.sin(angle) * (self._colour @ momentum)
             value, gradient = function(position)
             if not np.isfinite(value):
                 break
             momentum = momentum + np.tan(angle / 2) * gradient @ self._colour
         error -= value - 0.5 * momentum @ momentum
         acceptance = float(np.exp(-np.maximum(error, 0.0))) if np.isfinite(error) else 0.0
-        if tune:
+        if tune and value != -np.inf:  # more steps would not keep a path inside the support
             self._tuned += 1
             self._log_steps += 2 * (0.75 - acceptance) / (self._tuned + 3) ** 0.6
             self._log_steps = np.clip(self._log_steps, 0, np.log(_MOST_STEPS))

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import xarray as xr
 
 from bayes_eep.inference.chains import Chain, ChainTask, Problem, run_chain
-from bayes_eep.inference.diagnostics import LOWEST_ESS, has_converged
+from bayes_eep.inference.diagnostics import LOWEST_ESS, convergence_table, has_converged
 from bayes_eep.workers import Workers, random_stream
+
+_MANY_EDGES = 600
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,15 @@ def _together(chains: list[Chain]) -> Sampled:
     )
 
 
+def _worth_doubling(draws: xr.Dataset, doublings: int) -> bool:
+    """A large vine is spared hours that cannot succeed: its worst R-hat needs thrice the lowest ESS."""
+    if not doublings:
+        return False
+    table = convergence_table(draws)
+    hopeless = table["ess_bulk"].min() * 2**doublings < 3 * LOWEST_ESS
+    return not has_converged(table) and not (hopeless and draws.sizes["edge"] > _MANY_EDGES)
+
+
 def sample(problems: dict[str, Problem], sampling: Sampling, workers: Workers) -> dict[str, Sampled]:
     """A doubled chain is thinned, so that every vine ends with the same number of draws."""
     chains: dict[str, list[Chain]] = {}
@@ -65,7 +76,7 @@ def sample(problems: dict[str, Problem], sampling: Sampling, workers: Workers) -
             fresh = [next(results) for _ in range(sampling.chains)]
             chains[name] = list(map(_every_second, chains[name], fresh)) if turn else fresh
         pending = [
-            name for name in pending if turn < doublings and not has_converged(_together(chains[name]).draws)
+            name for name in pending if _worth_doubling(_together(chains[name]).draws, doublings - turn)
         ]
         if not pending:
             break

@@ -17,6 +17,7 @@ from bayes_eep.inference.target import VineTarget
 from bayes_eep.workers import Workers
 
 _VISITS = 6  # to each chosen edge in one proposal, so that edges which stand in for each other can swap
+_CLEAR_SIGN = 4.0  # sds from 0, for a Hamiltonian move to leave the sign alone
 _CLEAR_OF_BOUNDS = 6.0  # sds from 0 and from TAU_MAX, for an edge to count as Gaussian
 
 
@@ -37,6 +38,10 @@ class Surrogate:
         self.smooth = np.flatnonzero(clear & always_on)
         self.core = np.array([e for e in self.smooth if len(by_edge[e]) == 1], dtype=np.int64)
         self.open = np.setdiff1d(np.arange(len(size)), self.core)
+        self.signed = size > _CLEAR_SIGN * sd
+        undecided = ~self.signed | (np.array([len(options) for options in by_edge]) > 1)
+        can_move = np.array([len(options) > 1 or options[0].nodes.any() for options in by_edge])
+        self._undecided = np.flatnonzero((undecided & can_move)[self.open])
         self._root = np.linalg.cholesky(self.precision[np.ix_(self.core, self.core)])
         self._colour = linalg.solve_triangular(self._root, np.eye(len(self.core)), lower=True).T
         self._drift = curvature.centre.gradient[self.core] @ self._colour
@@ -126,12 +131,13 @@ class Surrogate:
         profiles += tilt[2 * row_of, None] + tilt[2 * row_of + 1, None] * offsets
         self._drift = self._drift + change
 
-    def choose_visits(self, share: float, rng: np.random.Generator) -> Array:
-        """Positions among the open edges.
+    def choose_visits(self, share: float, rng: np.random.Generator, undecided: bool = False) -> Array:
+        """Positions among the open edges, or only among those whose option or sign is in doubt.
 
         The reversed sequence is as likely, which makes a move reversible.
         """
-        chosen = rng.permutation(len(self.open))[: int(share * len(self.open) + rng.random())]
+        among = self._undecided if undecided else np.arange(len(self.open))
+        chosen = rng.permutation(among)[: int(share * len(among) + rng.random())]
         return rng.permutation(np.repeat(chosen, _VISITS))
 
     def propose(

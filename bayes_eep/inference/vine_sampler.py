@@ -13,12 +13,15 @@ from bayes_eep.inference.weighted_walk import WeightedWalk, log_weight
 _JUMP_ACCEPTANCE = 0.3
 _WHOLE = 0.7  # the share from which a jump counts as a fresh draw of the whole vine
 _FEWEST_PILOTS = 8
+_DIVIDED_BELOW = 0.2  # the share below which glides move the taus for less
+_DIVIDED_GLIDES, _MOST_DIVIDED_JUMPS = 2.0, 40  # for one draw
 
 
 class VineSampler:
     """Tuning sets how much of the vine one jump redraws, and how many moves make a nearly fresh draw.
 
     Where whole jumps are accepted, a weighted walk takes their place, unless the chain must be `reversible`.
+    Where only small ones are, the work is `divided`: jumps settle the options, and glides move the clear taus.
     With `jumps_only`, another step moves the smooth edges, together with the margins.
     """
 
@@ -37,12 +40,13 @@ class VineSampler:
         self._hamiltonian = Hamiltonian(surrogate.precision[np.ix_(smooth, smooth)])
         self._log_share, self._acceptance, self._tuned = 0.0, 0.5, 0
         self._pilot: list[float] = []
+        self.divided = False
 
     @cached_property
     def walk(self) -> WeightedWalk | None:
         """Decided once, when tuning has ended."""
         whole = np.exp(self._log_share) > _WHOLE and np.isfinite(self._pilot).sum() >= _FEWEST_PILOTS
-        if self.reversible or not whole:
+        if self.reversible or self.divided or not whole:
             return None
         return WeightedWalk(self.target, self.surrogate, np.array(self._pilot))
 
@@ -51,11 +55,15 @@ class VineSampler:
     ) -> tuple[VineState, dict[str, float]]:
         """Moves are picked independently from one mixture, so that jumps and glides stay reversible."""
         share = float(np.exp(self._log_share))
-        wanted = self.effort * np.clip(0.7 / (share * self._acceptance), 1, self._most_moves)
-        turns = (1 if share > _WHOLE else 2) if tune else int(wanted + rng.random())
-        glide_chance = 0.0
-        if len(self.surrogate.smooth) and not self.jumps_only:
+        fresh = 0.7 / (share * self._acceptance)  # the jumps that make a nearly fresh draw
+        if self.divided:
+            jumps = min(fresh * 1.5, _MOST_DIVIDED_JUMPS)
+            wanted, glide_chance = self.effort * (jumps + _DIVIDED_GLIDES), 1 / (1 + jumps / _DIVIDED_GLIDES)
+        else:
+            wanted = self.effort * np.clip(fresh, 1, self._most_moves)
             glide_chance = 0.3 if share < 0.5 else 0.1 if tune else 0.01
+            glide_chance *= bool(len(self.surrogate.smooth)) and not self.jumps_only
+        turns = (1 if share > _WHOLE else 2) if tune and not self.divided else int(wanted + rng.random())
         glides = rng.random(turns) < glide_chance
         walk = None if tune else self.walk
         accepted, diverged, moves = [], False, turns
@@ -78,8 +86,8 @@ class VineSampler:
         # An occasional small jump frees the chain where the surrogate is too thin.
         small = not tune and rng.random() < 0.02
         share = np.exp(self._log_share) * (0.2 if small else 1)
-        turn = 0.0 if self.jumps_only else share
-        visits = self.surrogate.choose_visits(share, rng)
+        turn = 0.0 if self.jumps_only or self.divided else share
+        visits = self.surrogate.choose_visits(share, rng, undecided=self.divided)
         variant, tau, expected = self.surrogate.propose(state.variant, state.tau, log_odds, visits, turn, rng)
         proposal = VineState(variant, tau, self.target.value(variant, tau))
         gain = proposal.value - state.value + log_odds @ ((tau != 0) * 1.0 - (state.tau != 0))
@@ -91,18 +99,22 @@ class VineSampler:
             self._log_share += 2 * (acceptance - _JUMP_ACCEPTANCE) / (self._tuned + 3) ** 0.7
             self._log_share = float(np.clip(self._log_share, -np.log(2 * len(tau)), 0))
             self._acceptance += (acceptance - self._acceptance) * 2 / (self._tuned + 3)
+            self.divided |= bool(np.exp(self._log_share) < _DIVIDED_BELOW) and not self.jumps_only
         return (proposal if rng.random() < acceptance else state), acceptance
 
     def _glide(self, state: VineState, rng: np.random.Generator, tune: bool) -> tuple[VineState, bool]:
-        smooth = self.surrogate.smooth
+        edges, precision = self.surrogate.smooth, self.surrogate.precision
+        if self.divided:
+            edges = np.flatnonzero(state.tau * self.surrogate.signed)
+            self._hamiltonian.set_precision(precision[np.ix_(edges, edges)])
 
         def function(values: Array) -> tuple[float, Array]:
-            if np.any(values * state.tau[smooth] <= 0):
+            if np.any(values * state.tau[edges] <= 0):
                 return -np.inf, values
-            value, gradient = self.target.with_gradient(state.variant, changed(state.tau, smooth, values))
-            return value, gradient[smooth]
+            value, gradient = self.target.with_gradient(state.variant, changed(state.tau, edges, values))
+            return value, gradient[edges]
 
-        moved = self._hamiltonian.move(function, state.tau[smooth], rng, tune)
+        moved = self._hamiltonian.move(function, state.tau[edges], rng, tune)
         return VineState(
-            state.variant, changed(state.tau, smooth, moved.position), moved.value
+            state.variant, changed(state.tau, edges, moved.position), moved.value
         ), moved.diverged

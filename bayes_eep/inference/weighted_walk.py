@@ -1,6 +1,6 @@
 """Exact draws from a good surrogate: walk on it, and stay in each state as long as its importance weight.
 
-This is an importance Markov chain (Andral, Douc, Marival and Robert, 2024) with systematic resampling. It gives
+This is an importance Markov chain (Andral et al., arXiv:2207.08271) with systematic resampling. It gives
 nearly twice the effective draws that Metropolis does for one likelihood each, but it is not reversible.
 """
 

@@ -30,18 +30,21 @@ def series(order, family, tau, rows, seed):
     return structure, stationary_paths(vine, rows, 1, np.random.default_rng(seed))[..., 0]
 
 
-both_kinds = pytest.mark.parametrize("reversible", [False, True], ids=["walk", "Metropolis"])
+every_kind = pytest.mark.parametrize("kind", ["walk", "reversible", "divided"])
 
 
-def chain(structure, uniforms, variants, draws, psi0=0.9, reversible=False):
+def chain(structure, uniforms, variants, draws, psi0=0.9, kind="walk"):
     rng, workers = np.random.default_rng(0), Workers(1)
     data = VineData(uniforms, structure.order, Priors(psi0=psi0), 20, structure)
     target, curvature = prepare_candidate(data, workers, variants)
-    sampler = VineSampler(target, build_surrogate(target, curvature, rng, workers)[0], reversible=reversible)
+    sampler = VineSampler(
+        target, build_surrogate(target, curvature, rng, workers)[0], reversible=kind == "reversible"
+    )
+    sampler.divided = kind == "divided"
     states = [VineState(*curvature.mode[1:], target.value(*curvature.mode[1:]))]
     for step in range(draws + 50):
         states.append(sampler.advance(states[-1], target.log_odds, rng, step < 50)[0])
-    assert (sampler.walk is None) == reversible
+    assert bool(sampler.walk) == (kind == "walk")
     return np.array([s.variant for s in states[51:]]), np.array([s.tau for s in states[51:]])
 
 
@@ -62,26 +65,26 @@ def enumerate_posterior(structure, uniforms, variants, nodes):
     return variant, tau, special.softmax(heights + (mass + np.log(prior)).sum(axis=1))
 
 
-@both_kinds
+@every_kind
 @pytest.mark.parametrize(("rows", "size", "seed"), [(200, 0.06, 3), (5000, 0.018, 2)])
-def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed, reversible):
+def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed, kind):
     structure, uniforms = series(3, "frank", [size, -size, size], rows, seed)
     _, tau, weights = enumerate_posterior(structure, uniforms, (CODE_OF["frank"],), 22)
     exact, (_, draws) = (
         weights @ (tau != 0),
-        chain(structure, uniforms, (CODE_OF["frank"],), 4000, reversible=reversible),
+        chain(structure, uniforms, (CODE_OF["frank"],), 4000, kind=kind),
     )
     print(f"{rows} rows: quadrature {exact.round(3)}, sampled {np.mean(draws != 0, axis=0).round(3)}")
     assert np.sum((exact > 0.15) & (exact < 0.9)) >= 2
     np.testing.assert_allclose(np.mean(draws != 0, axis=0), exact, atol=0.03)
 
 
-@both_kinds
-def test_families_and_taus_of_a_short_series_match_quadrature(reversible):
+@every_kind
+def test_families_and_taus_of_a_short_series_match_quadrature(kind):
     structure, uniforms = series(2, "gumbel", [0.25, 0.1], 120, 1)
     variants = variant_codes(("gumbel", "clayton"))
     variant, tau, weights = enumerate_posterior(structure, uniforms, variants, 36)
-    drawn_variant, drawn = chain(structure, uniforms, variants, 4000, reversible=reversible)
+    drawn_variant, drawn = chain(structure, uniforms, variants, 4000, kind=kind)
     for code in variants:
         share = weights @ ((variant == code) & (tau != 0))
         np.testing.assert_allclose(np.mean((drawn_variant == code) & (drawn != 0), axis=0), share, atol=0.04)
@@ -90,11 +93,12 @@ def test_families_and_taus_of_a_short_series_match_quadrature(reversible):
     np.testing.assert_allclose(drawn.std(axis=0), sd, rtol=0.08)
 
 
-def test_a_strong_edge_on_a_short_series_keeps_its_skew():
+@every_kind
+def test_a_strong_edge_on_a_short_series_keeps_its_skew(kind):
     structure, uniforms = series(1, "gaussian", [0.7], 60, 4)
     tau, pairs = np.linspace(0.2, 0.95, 400), np.column_stack([uniforms[:-1], uniforms[1:]])
     cumulative = np.cumsum(special.softmax([bicop(0, t).loglik(pairs) for t in tau] + SLAB.logpdf(tau)))
-    _, draws = chain(structure, uniforms, (0,), 3000)
+    _, draws = chain(structure, uniforms, (0,), 3000, kind=kind)
     assert stats.kstest(draws[::5, 0], lambda t: np.interp(t - 0.001, tau, cumulative)).pvalue > 1e-3
 
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from bayes_eep.causal import propagation
 from bayes_eep.causal.answers import Estimates, PropagationMap
+from bayes_eep.causal.apart import fit_apart
 from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.impacts import as_list
-from bayes_eep.causal.observed import known_rows
 from bayes_eep.causal.propagation import DEFAULT_DRAWS, Effort
 from bayes_eep.causal.propagation_map import propagation_map
 from bayes_eep.causal.return_levels import return_levels
@@ -28,7 +28,6 @@ from bayes_eep.checks.threshold_sensitivity import (
 )
 from bayes_eep.data.frame import as_frame
 from bayes_eep.errors import InputError, unknown, warn_all
-from bayes_eep.inference import apart as separate
 from bayes_eep.inference import storage, tables, tree
 from bayes_eep.inference.arviz_support import admit_trees, for_arviz
 from bayes_eep.inference.posterior import Posterior
@@ -156,26 +155,8 @@ class Fit:
     def _fit_apart(
         self, cause: Cause, horizon: int, parts: tuple[str, ...], adjusted: bool
     ) -> tuple[Posterior, Posterior]:
-        from bayes_eep.inference.pipeline import infer
-        from bayes_eep.inference.sampling import Sampling
-
-        for part in set(parts) - set(separate.PARTS):
-            raise unknown("part to fit apart", part, separate.PARTS)
-        margins = self.posterior.margins
-        rows = known_rows(margins, cause, 0)
-        holds = cause.holds(margins, rows)
-        plans = [
-            separate.world_plan(
-                self.posterior,
-                self.specification,
-                np.isin(np.arange(len(margins.data)), starts),
-                horizon,
-                parts,
-                world,
-            )
-            for starts, world in ((rows[holds], "factual"), (rows[~holds], "counterfactual"))
-        ]
-        found = [infer(plan, Sampling(**self.record["sampling"]), self.workers) for plan in plans]
+        settings = self.posterior, self.specification, self.record["sampling"]
+        found = fit_apart(*settings, cause, horizon, parts, self.workers)
         for inference in found:
             warn_all(convergence.convergence_warnings(inference))
         factual, other = (inference.adjusted if adjusted else inference.unadjusted for inference in found)

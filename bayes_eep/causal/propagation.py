@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_eep.causal import starts as starting
+from bayes_eep.causal.apart import ApartSimulator
 from bayes_eep.causal.causes import Cause
 from bayes_eep.causal.impacts import Impact
-from bayes_eep.causal.simulation import BATCH, ApartSimulator, PathStore, Simulator
+from bayes_eep.causal.simulation import BATCH, PathStore, Simulator
 from bayes_eep.causal.worlds import Forecast, Worlds
 from bayes_eep.errors import InputError, unknown, warn_all
 from bayes_eep.inference.posterior import Posterior

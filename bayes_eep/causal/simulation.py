@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from bayes_eep.arrays import Array
-from bayes_eep.causal.starts import RAREST, Context, Starts
+from bayes_eep.causal.starts import Context, Starts
 from bayes_eep.errors import InputError
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.vine.paths import continue_paths
@@ -170,28 +170,3 @@ class PathStore:
         else:
             results = [reader(s, paths) for s, paths in zip(self.draws.ravel(), self._kept, strict=True)]
         return [np.stack(arrays) for arrays in zip(*results, strict=True)]
-
-
-@dataclass(frozen=True, eq=False)
-class ApartSimulator(Simulator):
-    """Each world has a posterior of its own.
-
-    Paths are put back on the pooled margins' scale, so they compare.
-    """
-
-    by_world: tuple[Posterior, Posterior]
-
-    def run(self, s: int, batches: int, purpose: object) -> Paths:
-        pooled, parts = self.posterior.margins, []
-        for world, own in enumerate(self.by_world):
-            paths = Simulator(own, self.starts, self.causes, self.horizon, self.seed).run(s, batches, purpose)
-            exponential = paths.exponential[world]
-            for j in np.flatnonzero(~pooled.by_rank).tolist() if np.ndim(own.margins.tail_rows) else ():
-                values = own.margins.at_survival(
-                    own.margin_draw(s), j, np.exp(-exponential[:, j].astype(float))
-                )
-                exponential[:, j] = -np.log1p(
-                    -pooled.to_uniform(self.posterior.margin_draw(s), j, values).clip(0, 1 - RAREST)
-                )
-            parts.append((exponential, paths.rows[world]))
-        return Paths(*map(np.stack, zip(*parts, strict=True)))

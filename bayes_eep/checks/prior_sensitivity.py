@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from bayes_eep.arrays import Array
+from bayes_eep.causal.apart import ApartSimulator
 from bayes_eep.causal.impacts import Impact
 from bayes_eep.causal.probabilities import QUANTITIES, causation
 from bayes_eep.causal.questions import checked_levels
-from bayes_eep.causal.simulation import ApartSimulator
 from bayes_eep.causal.worlds import Worlds
 from bayes_eep.checks.tabulated import Tabulated
 from bayes_eep.errors import InputError

@@ -17,8 +17,8 @@ from bayes_eep.inference.target import VineTarget
 from bayes_eep.workers import Workers
 
 _VISITS = 6  # to each chosen edge in one proposal, so that edges which stand in for each other can swap
-_CLEAR_SIGN = 4.0  # sds from 0, for a Hamiltonian move to leave the sign alone
 _CLEAR_OF_BOUNDS = 6.0  # sds from 0 and from TAU_MAX, for an edge to count as Gaussian
+_CLEAR_SIGN = 4.0  # the same, for a Hamiltonian move to stay between them
 
 
 def list_options(
@@ -33,12 +33,12 @@ class Surrogate:
     def __init__(self, curvature: Curvature, by_edge: list[list[Option]]) -> None:
         self.mode, self.precision = curvature.mode, curvature.precision
         size, sd = np.abs(self.mode.tau), np.sqrt(np.diag(curvature.covariance))
-        clear = np.minimum(size, TAU_MAX - size) > _CLEAR_OF_BOUNDS * sd
+        room = np.minimum(size, TAU_MAX - size)
+        clear, self.signed = room > _CLEAR_OF_BOUNDS * sd, room > _CLEAR_SIGN * sd
         always_on = np.array([all(option.nodes.all() for option in options) for options in by_edge])
         self.smooth = np.flatnonzero(clear & always_on)
         self.core = np.array([e for e in self.smooth if len(by_edge[e]) == 1], dtype=np.int64)
         self.open = np.setdiff1d(np.arange(len(size)), self.core)
-        self.signed = size > _CLEAR_SIGN * sd
         undecided = ~self.signed | (np.array([len(options) for options in by_edge]) > 1)
         can_move = np.array([len(options) > 1 or options[0].nodes.any() for options in by_edge])
         self._undecided = np.flatnonzero((undecided & can_move)[self.open])

@@ -21,7 +21,7 @@ class VineSampler:
     """Tuning sets how much of the vine one jump redraws, and how many moves make a nearly fresh draw.
 
     Where whole jumps are accepted, a weighted walk takes their place, unless the chain must be `reversible`.
-    Where only small ones are, the work is `divided`: jumps settle the options, and glides move the clear taus.
+    Where only small ones are, the work is `divided`: jumps pick options, and glides move the clear taus.
     With `jumps_only`, another step moves the smooth edges, together with the margins.
     """
 

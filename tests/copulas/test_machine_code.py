@@ -17,7 +17,8 @@ def run(family, constants, work):
 work, (family, constants, _) = np.linspace(0.01, 0.99, 160), pairs(4, 0.5)
 run(family[0], constants[0], work)
 code = run.inspect_asm(run.signatures[0])
-print(*(len(re.findall(pattern, code)) for pattern in (r"vfmadd...pd.*ymm", r"vfmadd...sd", "zmm", r"\\b(exp|log)\\b")))
+patterns = r"vfmadd...pd.*ymm", r"vfmadd...sd", "zmm", r"\\b(exp|log)\\b"
+print(*(len(re.findall(pattern, code)) for pattern in patterns))
 print(repr(float(work[64:].sum())))
 """
 

@@ -13,6 +13,7 @@ from bayes_eep.inference.calibration import adjust_margins, adjust_vine
 from bayes_eep.inference.candidates import Candidate, VineData, prepare_candidate
 from bayes_eep.inference.chains import Problem, building_graphs, move_to_joint_mode, start_at
 from bayes_eep.inference.curvature import Curvature, measure_curvature
+from bayes_eep.inference.floors import simulated_errors
 from bayes_eep.inference.posterior import Inference, Posterior, flat
 from bayes_eep.inference.repair import build_surrogate
 from bayes_eep.inference.sampling import Sampled, Sampling, sample
@@ -144,15 +145,17 @@ def _calibrate(
         # What a fitted vine still misses is nearly independent of its estimates, so it is resampled apart.
         apart = plan.blocks.draw_weights(random_stream(seed, "stack"), len(weights))
         stack = stack.copy(data=np.reshape([scores.weights(kept, row) for row in apart], stack.shape))
+
+    def adjusted(name: str, draws: xr.Dataset) -> xr.Dataset:
+        curvature, rng = candidates[name].curvature, random_stream(seed, "floor", name)
+        return adjust_vine(draws, curvature, weights, simulated_errors(curvature, plan.data_for(name), rng))
+
     return replace(
         raw,
         margin_draws=adjust_margins(
             raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights
         ),
-        vine_draws={
-            name: adjust_vine(draws, candidates[name].curvature, weights)
-            for name, draws in raw.vine_draws.items()
-        },
+        vine_draws={name: adjusted(name, draws) for name, draws in raw.vine_draws.items()},
         stack=stack,
         block_weights=block_weights,
     )

@@ -25,7 +25,7 @@ FOLDS = 4
 _MOST_STARTS = 6000, 1500  # with some variable extreme, and with none
 _PATHS = 8  # from each start, in each of two halves
 _BRIER_SHARE = 0.1
-_FALSE_ALARM = 0.05
+_FALSE_ALARM = 0.01
 _NEGLIGIBLE = 0.002  # rise in a cause's root mean square miss, for which no vine is worth sampling
 
 

@@ -40,8 +40,8 @@ class Model:
     order         Steps of memory, or "auto" to choose up to `max_order` by mBICV.
     quantile      Where tails begin, as a probability or "auto": one for all, or by column. 0.92 by default.
     threshold     The same in the data's units. It takes precedence over a column's quantile.
-    families      "auto" stacks the vines "archimedean", "gaussian", "student", "mixed" and "tail_gaussian".
-                  Any one can be named, or a list of families for one vine.
+    families      "auto" stacks the vines "archimedean", "gaussian", "student", "mixed", "tail_gaussian"
+                  and "tail_frank". Any one can be named, or a list of families for one vine.
     priors        A `Priors` object.
     columns       The columns to model; all by default.
     lower         Columns whose low values are the extreme ones. Their quantile counts from the top: 0.92

@@ -101,7 +101,7 @@ GROUPS = {
         Flag(
             "families",
             "model",
-            "archimedean, gaussian, student, mixed, tail_gaussian, or their stack (auto)",
+            "archimedean, gaussian, student, mixed, tail_gaussian, tail_frank, or their stack (auto)",
             _one("SET"),
         ),
         Flag("lower", "model", "a column whose low values are the extreme ones", _many("NAME")),

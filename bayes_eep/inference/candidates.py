@@ -22,14 +22,14 @@ from bayes_eep.workers import Workers
 _WORTH_CONDENSING = 300_000  # rows times edges
 _ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
 # Fitted only to the rows that follow an extreme, because extremes often fade faster than calm spells do.
-TAIL_GAUSSIAN = "tail_gaussian"
+AFTER_EXTREMES = {"tail_gaussian": ("gaussian",), "tail_frank": ("frank",)}
 # From simple to rich: of vines that fit equally well, the first is taken.
 FAMILY_SETS = {
     "gaussian": ("gaussian",),
     "student": ("student", "gaussian"),
     "archimedean": _ARCHIMEDEAN,
     "mixed": (*_ARCHIMEDEAN, "student", "gaussian"),
-    TAIL_GAUSSIAN: ("gaussian",),
+    **AFTER_EXTREMES,
 }
 
 

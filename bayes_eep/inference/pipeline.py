@@ -100,8 +100,7 @@ def _unadjusted(
 def infer(plan: Plan, sampling: Sampling, workers: Workers) -> Inference:
     seed, margins, blocks = sampling.seed, plan.margins, plan.blocks
     held = stacking.HeldOut.choose(margins, blocks, plan.data.order, plan.horizon, seed)
-    # The slowest candidates come last in the plan, and should start first.
-    names = list(plan.candidates)[::-1]
+    names = sorted(plan.candidates, key=lambda name: -len(plan.candidates[name]))  # the slowest start first
     prepared = dict(
         zip(names, workers.map(partial(_prepare, plan, held, workers), names, "Fitting vines"), strict=True)
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_eep.errors import InputError
 from bayes_eep.inference import requirements
 from bayes_eep.inference.blocks import Blocks, choose_blocks
-from bayes_eep.inference.candidates import TAIL_GAUSSIAN, VineData, candidate_variants
+from bayes_eep.inference.candidates import AFTER_EXTREMES, VineData, candidate_variants
 from bayes_eep.inference.priors import Priors
 from bayes_eep.margins.prepare import prepare_margins
 from bayes_eep.margins.transform import Margins
@@ -32,7 +32,7 @@ class Plan:
     extend: Any = None
 
     def data_for(self, candidate: str) -> VineData:
-        if candidate != TAIL_GAUSSIAN:
+        if candidate not in AFTER_EXTREMES:
             return self.data
         extreme = np.any(self.margins.values > self.margins.origin, axis=1)
         return replace(self.data, used=self.data.used & np.append(False, extreme[:-1]))

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 from bayes_eep.arrays import Array
 from bayes_eep.inference.blocks import Blocks
-from bayes_eep.inference.candidates import TAIL_GAUSSIAN, Candidate
+from bayes_eep.inference.candidates import AFTER_EXTREMES, Candidate
 from bayes_eep.inference.curvature import OVERDISPERSED
 from bayes_eep.margins.transform import Margins
 from bayes_eep.vine.likelihood import Likelihood
@@ -169,7 +169,7 @@ class Scores:
             if rest and np.all(loss(rest) <= allowed):
                 kept = rest
         # The leading vine describes the whole series to the user, so one fitted to part of it comes last.
-        partial = np.array([self.names[k] == TAIL_GAUSSIAN for k in kept])
+        partial = np.array([self.names[k] in AFTER_EXTREMES for k in kept])
         return [kept[i] for i in np.argsort(partial - self.weights(kept).mean(axis=0), kind="stable")]
 
     def table(self, kept: list[int]) -> pd.DataFrame:

@@ -92,7 +92,7 @@ SETTINGS = {
 }
 
 
-def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 2048) -> pd.DataFrame:
+def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int = 8192) -> pd.DataFrame:
     """Mean, sd and interval of each quantity, by the default posterior and by the unadjusted one."""
     model = eep.Model(data, order=1, quantile=QUANTILE, horizon=HORIZON, families=families)
     with warnings.catch_warnings(action="ignore", category=eep.EEPWarning):  # one short chain has a low ESS
@@ -105,7 +105,7 @@ def estimates(data: pd.DataFrame, seed: int, families: str = "auto", paths: int 
             HORIZON,
             adjusted=adjusted,
             draws=250 if adjusted else 100,
-            paths=paths if adjusted else paths // 2,
+            paths=paths if adjusted else paths // 8,
         )
         answer = worlds.causation(LEVEL)
         edge = next(name for name in posterior["edge"].values if name in ("x[t] ~ y[t]", "y[t] ~ x[t]"))
@@ -148,7 +148,7 @@ def study(name: str, replicates: int, keep: Path | None = None, families: str = 
     def reference() -> pd.DataFrame:
         if setting.truth:
             return setting.truth().to_frame("mean")
-        limit = estimates(setting.series(LIMIT_ROWS, 0), 0, families, paths=8192)
+        limit = estimates(setting.series(LIMIT_ROWS, 0), 0, families, paths=16384)
         return limit[limit["posterior"] == "default"].set_index("quantity")[["mean"]]
 
     seeds = range(1, replicates + 1)

@@ -57,7 +57,7 @@ def repair(surrogate: Surrogate, target: VineTarget, rng: np.random.Generator, w
     for _ in range(max(_MOST_SWEEPS, len(surrogate.open) // 2)):
         workers.advance()
         visits = rng.permutation(len(surrogate.open))
-        after = cache(partial(_sweep_up_to, surrogate, target, current, visits, rng.integers(2**63)))
+        after = cache(partial(_sweep_up_to, surrogate, target, current, visits, int(rng.integers(2**63))))
         low, high, errors = 0, len(visits), [current_error, error(after(len(visits)))]
         end_error = errors[1]
         while high - low > 1 and abs(errors[1] - errors[0]) > _TOLERATED:

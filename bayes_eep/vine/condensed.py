@@ -22,7 +22,7 @@ def _largest_arguments(vine: Vine, scores: Array) -> Array:
     slots = dict(enumerate(scores.T))
     for tree in np.unique(structure.trees):
         earlier, slots = slots, {}
-        for e in np.flatnonzero(structure.trees == tree):
+        for e in np.flatnonzero(structure.trees == tree).tolist():
             x, y = (np.roll(earlier[slot], lag) for slot, lag in structure.wiring[e])
             largest = np.fmax(largest, np.fmax(np.abs(x), np.abs(y)))
             rho, rest = np.sin(np.pi / 2 * vine.tau[e]), np.cos(np.pi / 2 * vine.tau[e])

@@ -1,3 +1,4 @@
+import inspect
 import json
 import shlex
 import shutil
@@ -9,6 +10,7 @@ from functools import partialmethod
 import pytest
 
 import bayes_eep as eep
+from bayes_eep.analysis.flags import FLAGS
 from bayes_eep.cli import main
 from bayes_eep.data.simulate import CATCHMENT
 from tests.analysis.support import shorten_checks_and_report
@@ -227,3 +229,20 @@ def test_the_demo_shows_the_truth_and_replaces_only_its_own_results(first, tmp_p
     for more, words in ([], "The fit was reached"), (["--out", str(first[0])], "--overwrite"):
         assert main(["demo", *more]) == 2
         assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flag", "function", "name"),
+    [
+        *((name, eep.Model.fit, name) for name in ("draws", "tune", "chains", "doublings")),
+        ("order", eep.Model, "order"),
+        ("quantile", eep.Model, "quantile"),
+        ("max-order", eep.Model, "max_order"),
+        ("psi0", eep.Priors, "psi0"),
+        ("horizon", eep.Fit.propagate, "horizon"),
+        ("path-draws", eep.Fit.propagate, "draws"),
+    ],
+)
+def test_the_help_gives_the_real_defaults(flag, function, name):
+    (text,) = (entry.help for entry in FLAGS if entry.name == flag)
+    assert text.endswith(f"({inspect.signature(function).parameters[name].default})")

@@ -1,29 +1,25 @@
-"""Further summaries of simulated worlds: extremal correlations, average effects, twin paths and fans."""
+"""Means over simulated paths: extremal correlations, average effects and forecast chances."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_eep.arrays import Array
-from bayes_eep.causal.answers import Estimates, Twins, frame
+from bayes_eep.causal.answers import Estimates
 from bayes_eep.causal.impacts import Impact, Scale, View, as_list
 from bayes_eep.causal.noise import batch_means, denoise
 from bayes_eep.causal.observed import known_rows
-from bayes_eep.causal.questions import checked_level, choose_levels, reach_notes
+from bayes_eep.causal.questions import checked_level, choose_levels, no_quantile, reach_notes
 from bayes_eep.causal.simulation import BATCH, Paths
 from bayes_eep.errors import InputError
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.margins.transform import Margins
-from bayes_eep.results import Result, by_draw, checked_prob, number
+from bayes_eep.results import by_draw
 
 if TYPE_CHECKING:
-    from bayes_eep.causal.worlds import Forecast, Simulated, Worlds
-
-_FEW_PATHS = 30
+    from bayes_eep.causal.worlds import Forecast, Worlds
 
 
 def noise_notes(resolved: Array) -> tuple[str, ...]:
@@ -136,50 +132,9 @@ def average_effect(worlds: "Worlds", scale: Scale, prob: float) -> Estimates:
     )
 
 
-def _no_quantile(_: float) -> float:
-    raise InputError("Give the level itself here, and not its quantile.")
-
-
-def twins(worlds: "Worlds", impact: Impact, level: float | None, prob: float) -> Estimates:
-    if not worlds.observational:
-        raise InputError("Twin paths need a shared past. Use propagate(..., worlds='interventional').")
-    values = worlds.impact_values(impact)[0]
-    levels = choose_levels(impact, values, level, None, _no_quantile)
-    if not levels.single:
-        raise InputError("Twin paths are counted at one level.")
-    factual, other = (values > levels.inner[0]).swapaxes(0, 1)
-    cells = np.stack([factual & ~other, factual & other, ~factual & other], axis=1)
-    result = denoise(batch_means(cells, worlds.store.batches))
-    shares = np.column_stack([result.draws, 1 - result.draws.sum(axis=1)]).clip(0)
-    # What few paths show is known only as well as their count tells, which keeps a ratio of such cells wide.
-    counts = np.append(cells.sum(axis=(0, 2)), np.sum(~factual & ~other))
-    counted = worlds.stream("twins").gamma(counts + 0.5, size=shares.shape) / factual.size
-    caused, always, prevented, never = np.where(counts < _FEW_PATHS, counted, np.maximum(shares, 1e-12)).T
-    p_factual, spare = caused + always, caused + never
-    bounds = {"": caused, "_lower": np.maximum(caused - prevented, 0), "_upper": np.minimum(p_factual, spare)}
-    found = {
-        f"{name}{end}": value / base
-        for name, base in (("PNS", 1), ("PN", p_factual), ("PS", spare))
-        for end, value in bounds.items()
-    }
-    dataset = xr.Dataset(
-        {
-            name: by_draw(v.clip(0, 1), worlds.store.draws)
-            for name, v in (found | {"non_monotone": prevented}).items()
-        }
-    )
-    # The noisiest cell's ratio of total to posterior variance stands for that of every quantity.
-    common = counts[:3] >= _FEW_PATHS
-    ratio = np.max(np.diag(result.total)[common] / result.draws.var(axis=0)[common].clip(1e-300), initial=1)
-    dataset["mcse"] = dataset.std().to_dataarray("quantity") * np.sqrt(ratio / len(values))
-    title = f"Twin paths on whether {worlds.cause} causes {levels.event(impact)}"
-    answer = worlds.answer(impact, level, None, prob)
-    return Twins(dataset, title, prob, answer.notes, answer.verdict)
-
-
 def forecast_probability(forecast: "Forecast", impact: Impact, level: Any, prob: float) -> Estimates:
     values = forecast.impact_values(impact)[0]
-    levels, estimator = choose_levels(impact, values, level, None, _no_quantile), forecast.estimator(values)
+    levels, estimator = choose_levels(impact, values, level, None, no_quantile), forecast.estimator(values)
     chances = [estimator.chances(inner) for inner in levels.inner]
     draws, counted = np.hstack([c.draws for c in chances]), np.hstack([c.counted for c in chances])
     errors, _, resolved = map(np.array, zip(*(c.denoised.errors(np.ones(1)) for c in chances), strict=True))
@@ -192,48 +147,3 @@ def forecast_probability(forecast: "Forecast", impact: Impact, level: Any, prob:
     )
     notes = (*forecast.notes, *reach_notes(chances, levels), *noise_notes(resolved | ~counted))
     return Estimates(levels.finish(dataset), f"The chance that {levels.event(impact, 'will')}", prob, notes)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fan(Result):
-    """By world and lag, one variable's `median`, its quartiles, and its band from `lower` to `upper`."""
-
-    figure = "fan"
-
-    def summary(self, prob: float | None = None) -> pd.DataFrame:
-        if prob not in (None, self.prob):
-            raise InputError("A fan's band is fixed when it is made. Pass prob to fan.")
-        return frame(self.dataset)
-
-    def _statement(self) -> str:
-        median = self.dataset["median"].to_numpy()
-        at = self.dataset.isel(lag=np.abs(median[0] - median[-1]).argmax())
-        first, *other = (self._band(at.isel(world=world)) for world in range(len(median)))
-        subject = f"At lag {at['lag'].item()}, the median of {self.attrs['variable']} {self.attrs['scale']}"
-        return (
-            f"{subject} is {first} with the cause and {other[0]} without"
-            if other
-            else f"{subject} is {first}"
-        )
-
-    def _band(self, row: xr.Dataset) -> str:
-        median, lower, upper = (number(float(row[key])) for key in ("median", "lower", "upper"))
-        return f"{median} ({100 * self.prob:g}% of paths from {lower} to {upper})"
-
-
-def _one_variable(posterior: Posterior, view: View, j: int, s: int, paths: Paths) -> tuple[Array]:
-    some = zip(paths.exponential[..., :BATCH], paths.rows[:, :BATCH], strict=True)
-    return (np.array([view.simulated(p, posterior.margin_draw(s), rows)[:, j] for p, rows in some]),)
-
-
-def fan(simulated: "Simulated", variable: Any, scale: Scale, prob: float) -> Fan:
-    view, tail = View(simulated.cells, scale), (1 - checked_prob(prob)) / 2
-    j = simulated.posterior.margins.index(variable)
-    (values,) = simulated.store.read(partial(_one_variable, simulated.posterior, view, j))
-    names = {"lower": tail, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "upper": 1 - tail}
-    worlds = ["factual", "counterfactual"] if values.shape[1] == 2 else ["forecast"]
-    coords = {"world": worlds, "lag": simulated.cells.coords["lag"]}
-    quantiles = np.quantile(values, list(names.values()), axis=(0, 3))
-    dataset = xr.Dataset({name: (tuple(coords), q) for name, q in zip(names, quantiles, strict=True)}, coords)
-    dataset.attrs = {"variable": str(variable), "scale": str(view)}
-    return Fan(dataset, f"Paths of {variable} {view}", prob, getattr(simulated, "notes", ()))

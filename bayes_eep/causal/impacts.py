@@ -237,7 +237,9 @@ class Impact:
             values = chosen * (1.0 if weights is None else cells.weights(weights))
             if not values.any():
                 raise InputError("All weights are zero. At least one must be positive.")
-            text = f"the {'' if weights is None else 'weighted '}mean of {cells.describe(values > 0)}"
+            text = cells.describe(values > 0)
+            if np.count_nonzero(values) > 1:
+                text = f"the {'' if weights is None else 'weighted '}mean of {text}"
             return cls(view, values > 0, values / values.sum(), None, view.direction(values > 0), text)
         if isinstance(impact, AtLeast):
             rank, words = impact.count, f"at least {impact.count} of the values"

@@ -68,6 +68,10 @@ def choose_levels(
     return Levels(impact.direction * shown, shown, np.ndim(level) == 0)
 
 
+def no_quantile(_: float) -> float:
+    raise InputError("Give the level itself here, and not its quantile.")
+
+
 def default_level(impact: Impact) -> float:
     """The 0.8 quantile of one variable on the impact's scale."""
     scale = impact.view.scale

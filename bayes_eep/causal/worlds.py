@@ -12,11 +12,13 @@ from bayes_eep.arrays import Array
 from bayes_eep.causal import effects, observed, optimum
 from bayes_eep.causal.answers import Causation, Estimates, Optimum, PenaltyPath
 from bayes_eep.causal.causes import Cause
+from bayes_eep.causal.fan import Fan, fan
 from bayes_eep.causal.impacts import Cells, Impact, Scale
 from bayes_eep.causal.probabilities import QUANTITIES, Estimator
 from bayes_eep.causal.questions import Levels, choose_levels, curve_levels, modelled_part, observed_part
 from bayes_eep.causal.simulation import BATCH, Paths, PathStore
 from bayes_eep.causal.starts import Observed
+from bayes_eep.causal.twins import twins
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.results import DEFAULT_PROB, display_html, number
 from bayes_eep.workers import random_stream
@@ -58,9 +60,9 @@ class Simulated:
     def estimator(self, values: Array) -> Estimator:
         return Estimator(values, self.store.batches, self.stream("estimator"))
 
-    def fan(self, variable: Any, scale: Scale = "data", prob: float = DEFAULT_PROB) -> effects.Fan:
+    def fan(self, variable: Any, scale: Scale = "data", prob: float = DEFAULT_PROB) -> Fan:
         """One variable's median and predictive bands by lag, in each world."""
-        return effects.fan(self, variable, scale, prob)
+        return fan(self, variable, scale, prob)
 
     def plot(self, ax: Any = None, variable: Any = None, scale: Scale = "data") -> Any:
         """The fan of `variable`: by default the cause, or the first column."""
@@ -245,7 +247,7 @@ class Worlds(Simulated):
     def twins(self, level: float | None = None, prob: float = DEFAULT_PROB, **impact: Any) -> Estimates:
         """PN, PS and PNS counted from interventional paths with shared noise, which needs no monotonicity,
         with the share of paths that break it and the Tian-Pearl bounds."""
-        return effects.twins(self, Impact.parse(self.cells, **impact), level, prob)
+        return twins(self, Impact.parse(self.cells, **impact), level, prob)
 
 
 @dataclass(eq=False, repr=False)

@@ -18,12 +18,20 @@ from bayes_eep.margins.transform import Tails
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import from_first_row, stationary_paths
 from bayes_eep.vine.selection import fit_stepwise
-from bayes_eep.vine.structure import Structure
+from bayes_eep.vine.structure import Structure, Vine
 
 _SERIES, _FEWEST_SERIES = 128, 32
 _LONGEST = 5000  # rows simulated for a margin
 _MOST_WORK = 3e7  # pair densities simulated for a vine
+# Under tail dependence the scatter grows with the estimates, so a simulation at low ones understates it.
+# These allowances, on the sd, come from replicated Gumbel chains.
+_TAIL_ALLOWANCE, _TAU_ALLOWANCE = 1.1, 1.06
+_NO_TAILS = variant_codes(("gaussian", "frank"))
 _OWN_PAST = variant_codes(("gaussian", "gumbel", "clayton", "frank", "joe"))
+
+
+def _has_tail_dependence(vine: Vine) -> bool:
+    return not np.isin(vine.variant[vine.tau != 0], _NO_TAILS).all()
 
 
 def tail_factors(tails: Tails, j: int, blocks: Blocks) -> Array:
@@ -56,8 +64,8 @@ def _by_tail_dependence(ranks: Array, share: float) -> Array:
     Each series is fitted in full: the rare huge cluster would swamp a linear approximation.
     """
     vine = fit_stepwise(Structure.d_vine([0], 2), ranks[:, None], _OWN_PAST, 0.5 * np.log(len(ranks))).vine
-    if not vine.variant[vine.tau != 0].any():
-        return np.ones(2)  # independent or Gaussian
+    if not _has_tail_dependence(vine):
+        return np.ones(2)
     rows = int(min(np.sum(~np.isnan(ranks)), max(_LONGEST, 30 / share)))
     noise, count = np.random.default_rng(0).random((rows, 1, _SERIES)), max(round(share * rows), 5)
 
@@ -66,7 +74,7 @@ def _by_tail_dependence(ranks: Array, share: float) -> Array:
         shape, scale = np.transpose([gpd.maximum_likelihood(top[1:] - top[0] + 1e-9) for top in tops])
         return np.var([shape, np.log(scale)], axis=1)
 
-    return variances(from_first_row(vine, noise)) / variances(noise)
+    return _TAIL_ALLOWANCE**2 * variances(from_first_row(vine, noise)) / variances(noise)
 
 
 def simulated_errors(curvature: Curvature, data: VineData, rng: np.random.Generator) -> Array | None:
@@ -82,4 +90,5 @@ def simulated_errors(curvature: Curvature, data: VineData, rng: np.random.Genera
     for series in np.moveaxis(stationary_paths(curvature.mode, len(missing), count, rng), -1, 0):
         likelihood.replace_data(to_ranks(np.where(missing, np.nan, series)))
         gradients.append(likelihood.with_gradient(variant, tau)[1])
-    return np.array(gradients) @ curvature.covariance
+    allowance = _TAU_ALLOWANCE if _has_tail_dependence(curvature.mode) else 1.0
+    return allowance * np.array(gradients) @ curvature.covariance

@@ -2,6 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -46,7 +47,7 @@ def test_a_dask_cluster_gives_the_same_also_when_a_worker_stops_midway(on_one_co
                 for address, tasks in client.processing().items():
                     if not stopped and any("run_chain" in str(task) for task in tasks):
                         nanny = next(n for n in cluster.workers.values() if n.worker_address == address)
-                        client.sync(nanny.close, timeout=0.5)
+                        psutil.Process(nanny.pid).kill()
                         stopped.append(address)
 
         watcher = threading.Thread(target=stop_a_worker_that_runs_a_chain)

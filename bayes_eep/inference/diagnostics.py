@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from bayes_eep.arrays import Array
 
@@ -18,6 +17,8 @@ def rhat_and_ess(values: Array) -> tuple[Array, Array]:
 
     A single chain is split in two. A chain that never moves scores worst.
     """
+    from arviz_stats.base import array_stats  # some releases load matplotlib
+
     if len(values) == 1:
         half = values.shape[1] // 2
         values = values[0, : 2 * half].reshape(2, half, *values.shape[2:])

@@ -112,6 +112,7 @@ class SpikeSlabStep(Step):
 
     name = "spike_and_slab"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "tune": (bool, []),  # PyMC 5 reads it from the first step, if any step has it
         "diverging": (bool, []),
         "moves": (np.int64, []),
         "jump_share": (np.float64, []),
@@ -145,7 +146,7 @@ class SpikeSlabStep(Step):
         variant, slab = target.edge_prior.draw(self.rng, len(state.tau))
         changes = vine_point(np.where(state.tau != 0, state.variant, variant), state.tau, slab)
         self._last = changes[SLAB], state
-        return changes, statistics
+        return changes, statistics | {"tune": self.tune}
 
 
 class SparsityStep(Step):

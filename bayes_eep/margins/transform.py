@@ -202,10 +202,10 @@ def extend_index(index: pd.Index, steps: int) -> pd.Index:
     recent, step = index[-13:], index[-1] - index[-2]
     months = max(round(step / pd.Timedelta(days=30.44)), 1)
     for offset in (step, pd.offsets.MonthEnd(months), pd.DateOffset(months=months), pd.offsets.BDay()):
-        if (pd.date_range(recent[0], periods=len(recent), freq=offset) == recent).all():
+        if (pd.date_range(recent[0], periods=len(recent), freq=offset, unit="us") == recent).all():
             step = offset
             break
-    return index.append(pd.date_range(index[-1], periods=steps + 1, freq=step)[1:])
+    return index.append(pd.date_range(index[-1], periods=steps + 1, freq=step, unit="us")[1:])
 
 
 def _cumulative(probabilities: Array) -> Array:

@@ -133,7 +133,7 @@ def test_bad_input_is_named(index, cycles, value, message):
 
 @pytest.mark.parametrize(("step", "cycle"), [("12h", "daily"), ("QS", "yearly"), ("MS", "yearly")])
 def test_coarse_steps(step, cycle):
-    times = pd.date_range("1900", periods=1200, freq=step)
+    times = pd.date_range("1900", periods=1200, freq=step, unit="us")
     bins = cycle_phases(times)[cycle]
     frame = pd.DataFrame({"x": np.cos(2 * np.pi * bins / (bins.max() + 1))}, times)
     frame["x"] += np.random.default_rng(6).normal(size=1200)

@@ -35,7 +35,7 @@ def period_steps(period: Any, index: pd.Index) -> float:
     if isinstance(period, Real):
         steps = float(period)
     elif isinstance(index, pd.DatetimeIndex):
-        steps = _days(period) * (len(index) - 1) / ((index[-1] - index[0]) / pd.Timedelta(days=1))
+        steps = _days(period) * (len(index) - 1) / ((index[-1] - index[0]) / np.timedelta64(1, "D"))
     if not 1 < steps < np.inf:
         raise InputError(
             "A return period is a number of steps above 1 or, with time stamps, a duration like "

@@ -26,7 +26,7 @@ SCALE_QUANTILE = 0.92
 _HARMONICS = {"daily": 24, "weekly": 84, "yearly": 6}
 _LEAST_SCALE = 0.05  # of the column's overall scale, for phases in which nothing ever happens
 _MOST_ROWS = 50_000
-_DAY = pd.Timedelta(days=1)
+_DAY = np.timedelta64(1, "D")  # pandas 2 would count nanoseconds, which span 292 years only
 
 
 @dataclass(frozen=True, eq=False)

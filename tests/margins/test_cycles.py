@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chisquare, t
 
+from bayes_eep.causal.return_levels import period_steps
 from bayes_eep.errors import InputError
 from bayes_eep.margins.cycles import Cycles, cycle_phases, fit_cycles
 
@@ -138,3 +139,9 @@ def test_coarse_steps(step, cycle):
     frame = pd.DataFrame({"x": np.cos(2 * np.pi * bins / (bins.max() + 1))}, times)
     frame["x"] += np.random.default_rng(6).normal(size=1200)
     assert evenness(adjusted(frame, fit_cycles(frame, cycle))["x"], bins) > 0.01
+
+
+def test_a_record_may_outlast_nanoseconds():
+    times = pd.date_range("1650", periods=1400, freq="QS", unit="us")
+    assert cycle_phases(times)["yearly"].max() == 3
+    assert period_steps("100 years", times) == pytest.approx(400, abs=0.1)

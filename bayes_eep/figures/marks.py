@@ -21,7 +21,7 @@ _POINT: dict[str, Any] = {
     "zorder": 3,
 }
 _LINE: dict[str, Any] = {"linewidth": 1.6, "markersize": 3.5}
-_DOUBTS = {"warn": "The propagation check gives a warning.", "fail": "The propagation check fails."}
+DOUBTS = {"warn": "The propagation check gives a warning.", "fail": "The propagation check fails."}
 
 
 def percent(prob: float) -> str:
@@ -82,7 +82,7 @@ def heading(given: Any, drawn: Any, title: str, verdict: str | None = None) -> N
     """A title over a figure that is ours, with any doubt about its numbers. A `given` one keeps its own."""
     if given is None:
         figure = style.figure_of(drawn)
-        lines = title.split("\n") + ([_DOUBTS[verdict]] if verdict in _DOUBTS else [])
+        lines = title.split("\n") + ([DOUBTS[verdict]] if verdict in DOUBTS else [])
         wrapped = "\n".join(style.texts(lines, int(12.5 * figure.get_figwidth())))
         figure.set_figheight(figure.get_figheight() + 0.16 * max(wrapped.count("\n") - 1, 0))
         figure.suptitle(wrapped, fontsize=style.NORMAL, x=0.01, horizontalalignment="left")

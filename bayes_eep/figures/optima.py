@@ -61,8 +61,12 @@ def weights(result: Any, ax: Any = None, *, beside: Any = None, prob: float | No
     style.label(drawn[-1], "share of the weight")
     marks.colour_bar(mesh, drawn[-2], height)
     note = f", each over its {marks.percent(prob)} interval" * written
-    title = result.title if beside is None else f"(a) {result.title}\n(b) {beside.title}"
-    verdict = max((optimum.verdict or "pass" for optimum in optima), key=list(style.VERDICTS).index)
+    title, verdict = result.title, result.verdict
+    if beside is not None:
+        lines = (
+            f"({k}) {o.title}. {marks.DOUBTS.get(o.verdict, '')}" for k, o in zip("ab", optima, strict=True)
+        )
+        title, verdict = "\n".join(map(str.rstrip, lines)), None
     marks.heading(ax, drawn, f"{title}\nThe best weights{note}", verdict)
     if ax is None:  # no panel has room for a legend
         marks.key(ax, drawn, entries, 4)

@@ -112,12 +112,17 @@ class Margins:
         share, chance = self.bulk_share[j], draw.exceedance[j]
         uniform = (1 - chance) * np.interp(ranks / share, BULK_EDGES, _cumulative(draw.bulk[j]))
         above = values > self.origin[j]
-        if self.by_rank[j]:
-            beyond = (1 - ranks[above]) / (1 - share)
-        else:
-            beyond = gpd.survival(values[above] - self.origin[j], draw.shape[j], draw.scale[j])
-        uniform[above] = 1 - chance * beyond
+        uniform[above] = self._in_tail(draw, j, values[above], ranks[above])
         return uniform
+
+    def _in_tail(self, draw: MarginDraw, j: int | Array, values: Array, ranks: Array) -> Array:
+        """The distribution function at exceedances, of one variable or of each one's own."""
+        beyond = np.where(
+            self.by_rank[j],
+            (1 - ranks) / (1 - self.bulk_share[j]),
+            gpd.survival(values - self.origin[j], draw.shape[j], draw.scale[j]),
+        )
+        return 1 - draw.exceedance[j] * beyond
 
     def windows(self, draw: MarginDraw, ends: Array, length: int) -> Array:
         """(time, variable, path): the observed rows up to each end, as uniforms under this draw."""
@@ -127,12 +132,7 @@ class Margins:
         uniforms = (masses.cumsum(axis=1) - masses).take(cell) + masses.take(cell) * within
         time, path, j = np.nonzero(self.values.take(rows, axis=0) > self.origin)
         at = rows[time, path], j
-        beyond = np.where(
-            self.by_rank[j],
-            (1 - self.uniforms[at]) / (1 - self.bulk_share[j]),
-            gpd.survival(self.values[at] - self.origin[j], draw.shape[j], draw.scale[j]),
-        )
-        uniforms[time, path, j] = 1 - draw.exceedance[j] * beyond
+        uniforms[time, path, j] = self._in_tail(draw, j, self.values[at], self.uniforms[at])
         return uniforms.transpose(0, 2, 1)
 
     def at_survival(self, draw: MarginDraw, j: int, survival: Array, ties: bool = False) -> Array:

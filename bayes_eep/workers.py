@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from bayes_eep.errors import InputError
 
 Result = TypeVar("Result")
+_this_thread = threading.local()
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -64,7 +65,10 @@ class Workers:
         self._advance(share)
 
     def threads(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-        """For small pieces of one task, which share its memory. Items are taken only as threads come free."""
+        """For small pieces of one task, which share its memory. Items are taken only as threads come free.
+
+        Inside a stage, the helpers are those of its threads that have no task of their own.
+        """
         numbered, lock, results = enumerate(items), threading.Lock(), {}
 
         def drain() -> None:
@@ -78,10 +82,16 @@ class Workers:
 
         if self.cores == 1:
             drain()
+        elif stage := getattr(_this_thread, "pool", None):
+            helpers = [stage.submit(drain) for _ in range(self.cores - 1)]
+            drain()
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
         else:
             with ThreadPoolExecutor(self.cores) as pool:
                 self._gather([pool.submit(drain) for _ in range(self.cores)])
-        return [results[i] for i in range(len(results))]
+        return [results.pop(i) for i in range(len(results))]  # a cancelled helper may hold on to the dict
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any], description: str) -> list[Result]:
         """One stage of the work. The function and the items must be picklable."""
@@ -102,9 +112,10 @@ class Workers:
     ) -> list[Result]:
         tasks = list(items)
         self._stopping.clear()
+        pool: ThreadPoolExecutor
         with (
             self._bar(description, len(tasks)) as finished,
-            ThreadPoolExecutor(self.cores) as pool,
+            ThreadPoolExecutor(self.cores, initializer=lambda: setattr(_this_thread, "pool", pool)) as pool,
             threadpool_limits(1),
         ):
             run = function if executor is None else _Remote(function)

@@ -76,3 +76,11 @@ def test_a_failure_stops_the_other_tasks():
     with pytest.raises(ZeroDivisionError):
         workers.map(task, range(50), "")
     assert len(started) < 10
+
+
+def test_a_lone_task_gets_the_idle_threads_and_busy_ones_do_not_wait_for_them():
+    workers, meeting = Workers(2), threading.Barrier(2, timeout=30)
+    (arrivals,) = workers.map(lambda _: workers.threads(lambda _: meeting.wait(), range(2)), [None], "")
+    assert sorted(arrivals) == [0, 1]
+    nested = workers.map(lambda n: workers.threads(lambda k: n * k, range(5)), range(4), "")
+    assert nested == [[n * k for k in range(5)] for n in range(4)]

@@ -21,8 +21,9 @@ FAMILIES = {
 }
 SCALE_OF = np.array([family.SCALE for family in FAMILIES.values()])
 INDEPENDENT = -1
+GAUSSIAN = list(FAMILIES.values()).index(gaussian)
 # Its derivatives cost less to work out again than to fetch, so `pull_back` needs none stored.
-RECOMPUTED = list(FAMILIES.values()).index(gaussian)
+RECOMPUTED = GAUSSIAN
 PARAMETER, SIGN_U, SIGN_V = 0, 1, 2  # the first constants; a sign of -1 reflects that argument
 
 
@@ -30,8 +31,13 @@ def _reflect(family: ModuleType, x: Lanes, sign: Lanes) -> Lanes:
     return sign * x if family.SCALE == scales.NORMAL else sign * x + (0.5 - 0.5 * sign)
 
 
+def _range(family: ModuleType) -> int:
+    """The Gaussian's formulas hold far out, so its vine keeps the exact normal likelihood for outliers."""
+    return scales.WIDE if family is gaussian else family.SCALE
+
+
 def _enter(family: ModuleType, x: Lanes, sign: Lanes) -> Lanes:
-    return _reflect(family, scales.clip(x, family.SCALE), sign)
+    return _reflect(family, scales.clip(x, _range(family)), sign)
 
 
 def _unrotated(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> Terms:
@@ -66,8 +72,8 @@ def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *re
         weight * partials[i] + of_u * partials[3 + i] + of_v * partials[6 + i] for i in range(3)
     )
     return [
-        where(scales.unclipped(u, family.SCALE), by_u * constants[SIGN_U], 0.0),
-        where(scales.unclipped(v, family.SCALE), by_v * constants[SIGN_V], 0.0),
+        where(scales.unclipped(u, _range(family)), by_u * constants[SIGN_U], 0.0),
+        where(scales.unclipped(v, _range(family)), by_v * constants[SIGN_V], 0.0),
         by_parameter,
     ]
 

@@ -11,7 +11,10 @@ from bayes_eep.copulas.scales import NORMAL, SMALLEST_UNIFORM, UNIFORM, clip
 from bayes_eep.copulas.variants import pairs
 
 _ROWS = 9  # both arguments on both scales, three results and two pulls
-_add_pull = vector_loop(lambda _, total, pull, moved, start: [total + pull * (clip(moved, NORMAL) - start)])
+_add_pull = vector_loop(
+    lambda _, total, pull, moved, start: [total + pull * (clip(moved, NORMAL) - start)],
+    lambda _, total, pull, moved, start: [total + pull * (moved - start)],
+)
 
 
 @inner_kernel
@@ -43,7 +46,7 @@ def _log_likelihoods(
                 loops.convert(NORMAL, work, work, (5 * n,), (5 * n,), 2 * n)
             for side in range(2):
                 reads = (4 * n, (7 + side) * n, (5 + side) * n, (2 + side) * n)
-                _add_pull(0, work, work, reads, (4 * n,), n)
+                _add_pull(family[i] == loops.GAUSSIAN, work, work, reads, (4 * n,), n)
         else:
             loops.log_density(family[i], constants[i], work, arguments, (4 * n,), n)
         total = 0.0
@@ -74,6 +77,13 @@ class PairSample:
         self._pulled = pulls is not None
         if pulls is not None:
             self._rows[7:] = pulls
+
+    @classmethod
+    def of_scores(cls, scores: Array, pulls: Array) -> "PairSample":
+        """From normal scores (2, row), which keep outliers that uniforms would clip."""
+        sample = cls(special.ndtr(scores[0]), special.ndtr(scores[1]), pulls)
+        sample.scores[:] = scores
+        return sample
 
     @property
     def uniforms(self) -> Array:

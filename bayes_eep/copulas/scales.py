@@ -24,16 +24,18 @@ from bayes_eep.copulas.lanes import Constants, Lanes, where
 UNIFORM, NORMAL = 0, 1
 SMALLEST_UNIFORM = 1e-10  # as in vinecopulib, so that likelihoods compare
 LARGEST_SCORE = float(-special.ndtri(SMALLEST_UNIFORM))
+WIDE = 2  # normal scores, clipped only so that absurd parameters cannot overflow
+_LARGEST = {NORMAL: LARGEST_SCORE, WIDE: 1e4}
 
 
 def clip(x: Lanes, scale: int) -> Lanes:
-    if scale == NORMAL:
-        return minimum(maximum(x, -LARGEST_SCORE), LARGEST_SCORE)
+    if scale != UNIFORM:
+        return minimum(maximum(x, -_LARGEST[scale]), _LARGEST[scale])
     return minimum(maximum(x, SMALLEST_UNIFORM), 1 - SMALLEST_UNIFORM)
 
 
 def unclipped(x: Lanes, scale: int) -> Lanes:
-    return abs(x) < LARGEST_SCORE if scale == NORMAL else abs(x - 0.5) < 0.5 - SMALLEST_UNIFORM
+    return abs(x) < _LARGEST[scale] if scale != UNIFORM else abs(x - 0.5) < 0.5 - SMALLEST_UNIFORM
 
 
 def _squared_score_ratio(y: Array) -> Array:

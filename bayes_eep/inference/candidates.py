@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import variant_codes
@@ -11,7 +12,7 @@ from bayes_eep.errors import unknown
 from bayes_eep.inference.centre import recentre
 from bayes_eep.inference.curvature import Curvature, measure_curvature
 from bayes_eep.inference.mode import KEPT_LOG_ODDS, find_mode
-from bayes_eep.inference.priors import Priors
+from bayes_eep.inference.priors import Prior, Priors, inclusion_log_odds
 from bayes_eep.inference.target import VineTarget
 from bayes_eep.vine.condensed import CondensedLikelihood
 from bayes_eep.vine.likelihood import Likelihood
@@ -62,14 +63,34 @@ class Candidate(NamedTuple):
     curvature: Curvature
 
 
+def _cheapest_likelihood(structure: Structure, data: VineData, variants: tuple[int, ...]) -> Likelihood:
+    plain = Likelihood(structure, data.uniforms, data.used)
+    if variants != variant_codes(("gaussian",)) or not data.fixed or plain.cost < _WORTH_CONDENSING:
+        return plain
+    condensed = CondensedLikelihood(structure, data.uniforms, data.used)
+    return condensed if condensed.exact and condensed.cost < plain.cost else plain
+
+
+def _likely_psi0(target: VineTarget, data: VineData, workers: Workers) -> float:
+    """Near its posterior mean. Edges are ruled out at these odds, which the prior's mean can miss by far."""
+    prior, structure = target.priors.psi0, target.structure
+    if not isinstance(prior, Prior):
+        return prior
+    gains = fit_stepwise(structure, data.uniforms, target.variants, 0.0, workers.threads).gains
+    grid = np.linspace(0, 1, 2001)[1::2]
+    log_chances = structure.trees * np.log(grid[:, None])
+    evidence = np.logaddexp(
+        log_chances + gains - 0.5 * np.log(len(data.uniforms)), np.log(-np.expm1(log_chances))
+    )
+    return float(special.softmax(evidence.sum(axis=1) + prior.scipy.logpdf(grid)) @ grid)
+
+
 def prepare_candidate(data: VineData, workers: Workers, variants: tuple[int, ...]) -> Candidate:
     structure = data.structure or select_structure(data.uniforms, data.order, variants, workers.threads)
-    target = VineTarget(Likelihood(structure, data.uniforms, data.used), data.priors, variants)
-    penalty = mbicv_penalty(structure.trees, len(data.uniforms), target.priors.typical_psi0) + KEPT_LOG_ODDS
+    target = VineTarget(_cheapest_likelihood(structure, data, variants), data.priors, variants)
+    psi0 = _likely_psi0(target, data, workers)
+    target.log_odds = inclusion_log_odds(structure.trees, psi0)
+    penalty = mbicv_penalty(structure.trees, len(data.uniforms), psi0) + KEPT_LOG_ODDS
     start = fit_stepwise(structure, data.uniforms, variants, np.maximum(penalty, 0), workers.threads).vine
-    mode = find_mode(target, start, workers)
-    if variants == variant_codes(("gaussian",)) and data.fixed and target.likelihood.cost > _WORTH_CONDENSING:
-        condensed = CondensedLikelihood(mode, data.uniforms, data.used)
-        target.likelihood = min(target.likelihood, condensed, key=lambda likelihood: likelihood.cost)
-    centre = recentre(target, mode, workers)
+    centre = recentre(target, find_mode(target.shared(workers.threads), start, workers), workers)
     return Candidate(target, measure_curvature(target, centre, data.uniforms, data.blocks, workers))

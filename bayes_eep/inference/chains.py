@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,11 @@ import pytensor
 import xarray as xr
 
 from bayes_eep.inference import steps
+from bayes_eep.inference.collapsed_sampler import CollapsedSampler
 from bayes_eep.inference.joint import JointDensity, JointMode, JointStep, compile_uniforms, find_joint_mode
 from bayes_eep.inference.priors import BULK_PRIOR, Prior
 from bayes_eep.inference.pymc_model import build_model
+from bayes_eep.inference.quadratic import Quadratic
 from bayes_eep.inference.surrogate import Surrogate
 from bayes_eep.inference.tail_sampler import TailSampler
 from bayes_eep.inference.target import VineTarget
@@ -48,7 +50,7 @@ class Problem:
 
     names: list[str]
     target: VineTarget
-    surrogate: Surrogate | None = None
+    surrogate: Surrogate | Quadratic | None = None
     tails: Tails | None = None
     tail_samplers: tuple[TailSampler, ...] = ()
     joint: bool = False
@@ -75,9 +77,13 @@ class Problem:
 
     def step_methods(self, model: pm.Model, effort: int = 1) -> list[Any]:
         assert self.surrogate
-        target = replace(self.target, likelihood=copy(self.target.likelihood))
+        target = self.target.with_likelihood(copy(self.target.likelihood))
         margins = [model[name] for name in steps.MARGIN_VARIABLES if self.tails]
-        sampler = VineSampler(target, self.surrogate, effort, jumps_only=self.joint)
+        sampler = (
+            CollapsedSampler(target, self.surrogate, effort)
+            if isinstance(self.surrogate, Quadratic)
+            else VineSampler(target, self.surrogate, effort, jumps_only=self.joint)
+        )
         uniforms = compile_uniforms(model) if self.joint else None
         methods: list[Any] = [
             steps.SpikeSlabStep(
@@ -140,9 +146,7 @@ def _dispersed_start(problem: Problem, rng: np.random.Generator) -> steps.Point:
     surrogate, target = problem.surrogate, problem.target
     assert surrogate
     centre = surrogate.mode
-    variant, tau, _ = surrogate.propose(
-        *centre[1:], target.log_odds, surrogate.choose_visits(1.0, rng), 1.0, rng
-    )
+    variant, tau = surrogate.draw(target.log_odds, rng)
     sound = target.value(variant, tau) > target.value(*centre[1:]) - 3 * len(tau) - 10
     point = problem.point_at(Vine(centre.structure, variant, tau) if sound else centre)
     return (

@@ -7,7 +7,9 @@ import numpy as np
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference.mode import rough_spread
+from bayes_eep.inference.rank_effects import RankEffects
 from bayes_eep.inference.target import VineTarget, changed
+from bayes_eep.vine.condensed import CondensedLikelihood
 from bayes_eep.vine.structure import Vine
 from bayes_eep.workers import Workers
 
@@ -46,26 +48,22 @@ def measure_curvature(
     """Differences of gradients about one sd apart, which also averages over the kinks from clipping."""
     likelihood, count = target.likelihood, len(mode.tau)
     on, spread = np.flatnonzero(mode.tau), rough_spread(target, mode)
-    block_of = np.arange(len(uniforms)) // -(-len(uniforms) // blocks)
-    descending = [np.argsort(-column)[: np.sum(~np.isnan(column))] for column in uniforms.T]
+    ranks = RankEffects(uniforms, blocks)
+    by_block = isinstance(likelihood, CondensedLikelihood) and blocks < 2 * len(on)
 
-    def rank_effect(sensitivity: Array) -> Array:
-        """A row raises the ranks of all values above its own (Chen and Fan, 2006)."""
-        effect = np.zeros(blocks)
-        for rows, column in zip(descending, sensitivity.T, strict=True):
-            above = np.cumsum(column[rows]) / len(rows)
-            effect += np.bincount(block_of[rows], above - above.mean(), blocks)
-        return effect
-
-    def probe_edge(e: int) -> tuple[tuple[Probe, Probe], Array]:
-        size, probes, by_row = abs(mode.tau[e]), [], []
-        for end in max(size - spread[e], 0.4 * size), min(size + spread[e], TAU_MAX):
-            tau = changed(mode.tau, e, np.copysign(end, mode.tau[e]))
-            found = likelihood.details(mode.variant, tau)
-            gradient = found.gradient + target.edge_prior.slope(tau) * (tau != 0)
-            probes.append(Probe(tau[e], found.value + target.log_prior(mode.variant, tau), gradient))
-            by_row.append(found.by_row)
-        return (probes[0], probes[1]), rank_effect((by_row[1] - by_row[0]) / (probes[1].tau - probes[0].tau))
+    def probe_edge(e: int) -> tuple[tuple[Probe, Probe], Array | float]:
+        size = abs(mode.tau[e])
+        ends = np.copysign([max(size - spread[e], 0.4 * size), min(size + spread[e], TAU_MAX)], mode.tau[e])
+        taus = [changed(mode.tau, e, end) for end in ends]
+        if by_block:
+            low, high = (Probe(tau[e], *target.with_gradient(mode.variant, tau)) for tau in taus)
+            return (low, high), 0.0
+        found = [likelihood.details(mode.variant, tau) for tau in taus]
+        low, high = (
+            Probe(tau[e], *target.add_prior(mode.variant, tau, one.value, one.gradient))
+            for tau, one in zip(taus, found, strict=True)
+        )
+        return (low, high), ranks.on_one_edge((found[1].by_row - found[0].by_row) / (high.tau - low.tau))
 
     centre = likelihood.details(mode.variant, mode.tau, blocks)
     plain = centre.scores - centre.scores.mean(axis=0)
@@ -74,6 +72,8 @@ def measure_curvature(
         probes[int(e)] = low, high
         precision[e] = (low.gradient - high.gradient) / (high.tau - low.tau)
         centre.scores[:, e] += effect
+    if by_block:
+        centre.scores[:] += ranks.on_all_edges(lambda data: likelihood.gradient_on(data, *mode[1:]), workers)
     inner = np.ix_(on, on)
     precision[inner] = positive_definite(precision[inner])
     covariance[inner] = np.linalg.inv(precision[inner])

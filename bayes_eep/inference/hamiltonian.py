@@ -12,6 +12,12 @@ _DIVERGENT_ERROR = 1000.0
 _MOST_STEPS = 32
 
 
+def colour_of(precision: Array) -> Array:
+    """The matrix that gives standard normals this precision."""
+    root = np.linalg.cholesky(precision)
+    return linalg.lapack.dtrtri(root, lower=True)[0].T if len(root) else root
+
+
 class Transition(NamedTuple):
     position: Array
     value: float
@@ -26,13 +32,9 @@ class Hamiltonian:
     """
 
     def __init__(self, precision: Array) -> None:
-        self.set_precision(precision)
+        self.colour = colour_of(precision)
         self._log_steps = np.log(2.0)
         self._tuned = 0
-
-    def set_precision(self, precision: Array) -> None:
-        root = np.linalg.cholesky(precision)
-        self._colour = linalg.lapack.dtrtri(root, lower=True)[0].T if len(root) else root
 
     @property
     def steps(self) -> float:
@@ -51,12 +53,12 @@ class Hamiltonian:
         height, gradient = function(start)
         position, value, error = start, height, height - 0.5 * momentum @ momentum
         for _ in range(steps):
-            momentum = momentum + np.tan(angle / 2) * gradient @ self._colour
-            position = position + np.sin(angle) * (self._colour @ momentum)
+            momentum = momentum + np.tan(angle / 2) * gradient @ self.colour
+            position = position + np.sin(angle) * (self.colour @ momentum)
             value, gradient = function(position)
             if not np.isfinite(value):
                 break
-            momentum = momentum + np.tan(angle / 2) * gradient @ self._colour
+            momentum = momentum + np.tan(angle / 2) * gradient @ self.colour
         error -= value - 0.5 * momentum @ momentum
         acceptance = float(np.exp(-np.maximum(error, 0.0))) if np.isfinite(error) else 0.0
         if tune and value != -np.inf:  # more steps would not keep a path inside the support

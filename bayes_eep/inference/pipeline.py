@@ -15,6 +15,7 @@ from bayes_eep.inference.chains import Problem, building_graphs, move_to_joint_m
 from bayes_eep.inference.curvature import Curvature, measure_curvature
 from bayes_eep.inference.floors import simulated_errors
 from bayes_eep.inference.posterior import Inference, Posterior, flat
+from bayes_eep.inference.quadratic import Quadratic, suits_quadratic
 from bayes_eep.inference.repair import build_surrogate
 from bayes_eep.inference.sampling import Sampled, Sampling, sample
 from bayes_eep.inference.specification import Plan
@@ -47,6 +48,8 @@ def equip(
     problem: Problem, curvature: Curvature, data: VineData, rng: np.random.Generator, workers: Workers
 ) -> tuple[Problem, int]:
     """Add what the vine's chains need. Also returns how many plausible options they are kept from."""
+    if not problem.joint and suits_quadratic(problem.target, curvature):
+        return replace(problem, surrogate=Quadratic(problem.target, curvature.mode, rng, workers)), 0
     surrogate, left_out = build_surrogate(problem.target, curvature, rng, workers)
     if problem.joint:
         # The margins' pull moves the vine, so the surrogate is built again where both have settled.

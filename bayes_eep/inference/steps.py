@@ -10,6 +10,7 @@ from scipy import special
 
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.variants import TAU_MAX
+from bayes_eep.inference.collapsed_sampler import CollapsedSampler
 from bayes_eep.inference.priors import BULK_PRIOR, Prior, Priors, inclusion_log_odds
 from bayes_eep.inference.tail_sampler import TailChain, TailSampler
 from bayes_eep.inference.target import VineState
@@ -120,7 +121,11 @@ class SpikeSlabStep(Step):
     }
 
     def __init__(
-        self, vars: Any, sampler: VineSampler, uniforms: Callable[[Point], Array] | None, **options: Any
+        self,
+        vars: Any,
+        sampler: VineSampler | CollapsedSampler,
+        uniforms: Callable[[Point], Array] | None,
+        **options: Any,
     ) -> None:
         super().__init__(vars, **options)
         self._sampler, self._target, self._uniforms = sampler, sampler.target, uniforms

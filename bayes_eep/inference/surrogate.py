@@ -163,6 +163,9 @@ class Surrogate:
         tau[self.core] = self.mode.tau[self.core] + self._colour @ (fresh + self._core_centre(option, offset))
         return variant, tau, change + 0.5 * (white @ white - fresh @ fresh)
 
+    def draw(self, log_odds: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return self.propose(*self.mode[1:], log_odds, self.choose_visits(1.0, rng), 1.0, rng)[:2]
+
     def agree(self, position: int, first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:
         """Whether two states give one open edge the same option."""
         return bool(self._options_at(*first)[position] == self._options_at(*second)[position])

@@ -1,11 +1,12 @@
 """The vine's posterior density, as the mode search and the samplers see it."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_eep.arrays import Array
+from bayes_eep.arrays import Array, Mapper
 from bayes_eep.copulas.fitting import Peaks
 from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference.priors import EdgePrior, Priors, inclusion_log_odds
@@ -32,6 +33,15 @@ class VineTarget:
         self.edge_prior = EdgePrior(self.priors, self.variants)
         self.log_odds = inclusion_log_odds(self.structure.trees, self.priors.typical_psi0)
 
+    def with_likelihood(self, likelihood: Likelihood) -> "VineTarget":
+        twin = copy(self)
+        twin.likelihood = likelihood
+        return twin
+
+    def shared(self, each: Mapper) -> "VineTarget":
+        """For work that goes step by step, and would leave the other cores idle."""
+        return self.with_likelihood(self.likelihood.shared(each))
+
     def log_prior(self, variant: Array, tau: Array) -> float:
         if np.abs(tau).max() > TAU_MAX:
             return -np.inf
@@ -41,7 +51,9 @@ class VineTarget:
         return self.likelihood.value(variant, tau) + self.log_prior(variant, tau)
 
     def with_gradient(self, variant: Array, tau: Array) -> tuple[float, Array]:
-        value, gradient = self.likelihood.with_gradient(variant, tau)
+        return self.add_prior(variant, tau, *self.likelihood.with_gradient(variant, tau))
+
+    def add_prior(self, variant: Array, tau: Array, value: float, gradient: Array) -> tuple[float, Array]:
         return value + self.log_prior(variant, tau), gradient + self.edge_prior.slope(tau) * (tau != 0)
 
     def occam(self, e: int, peaks: Peaks) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_eep.arrays import Array
-from bayes_eep.inference.hamiltonian import Hamiltonian
+from bayes_eep.inference.hamiltonian import Hamiltonian, colour_of
 from bayes_eep.inference.surrogate import Surrogate
 from bayes_eep.inference.target import VineState, VineTarget, changed
 from bayes_eep.inference.weighted_walk import WeightedWalk, log_weight
@@ -106,7 +106,7 @@ class VineSampler:
         edges, precision = self.surrogate.smooth, self.surrogate.precision
         if self.divided:
             edges = np.flatnonzero(state.tau * self.surrogate.signed)
-            self._hamiltonian.set_precision(precision[np.ix_(edges, edges)])
+            self._hamiltonian.colour = colour_of(precision[np.ix_(edges, edges)])
 
         def function(values: Array) -> tuple[float, Array]:
             if np.any(values * state.tau[edges] <= 0):

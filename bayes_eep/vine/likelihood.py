@@ -2,23 +2,26 @@
 
 import threading
 from collections.abc import Iterator
+from copy import copy
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from bayes_eep.arrays import Array
+from bayes_eep.arrays import Array, Mapper
 from bayes_eep.copulas.lanes import WIDTH
 from bayes_eep.copulas.loops import SCALE_OF
 from bayes_eep.copulas.pair import PairSample
 from bayes_eep.copulas.scales import NORMAL, SMALLEST_UNIFORM
-from bayes_eep.copulas.variants import pairs
+from bayes_eep.copulas.variants import Pairs, pairs
 from bayes_eep.vine.likelihood_kernel import make_plan, rows_in_use, sweep, work_size
 from bayes_eep.vine.structure import Structure
 
 _CAPTURE_BYTES = 100e6
 _CACHE_BYTES = 6e6
+_WORTH_SHARING, _PIECES = 600_000, 8  # pair densities in one pass
 _buffers = threading.local()
 
 
@@ -52,12 +55,20 @@ class Likelihood:
         reached = sliding_window_view(np.pad(counted.any(axis=0), (0, order)), order + 1).any(axis=1)
         self._kept = np.flatnonzero(reached)
         self._longest_tile = WIDTH * max(8 if len(self._kept) > 2000 else 4, -(-20 * order // WIDTH))
+        self._longest_tile = min(self._longest_tile, WIDTH * -(-(len(self._kept) + order + 1) // WIDTH))
         self._inner = slice(order, order + len(self._kept))
         self._counted = np.zeros((len(counted), self._inner.stop + self._longest_tile), dtype=np.uint8)
         self._counted[:, self._inner] = counted[:, self._kept]
         self.counts = self._counted.sum(axis=1, dtype=np.int64)
         self.cost = len(counted) * len(self._kept)  # pair densities in one pass, at most
+        self._each: Mapper | None = None
         self.replace_data(uniforms)
+
+    def shared(self, each: Mapper) -> "Likelihood":
+        """A copy whose long passes go in pieces through `each`. It rounds alike on any number of cores."""
+        twin = copy(self)
+        twin._each = each
+        return twin
 
     def replace_data(self, uniforms: Array) -> None:
         """New values, with the same ones missing. Shallow copies keep theirs."""
@@ -65,21 +76,28 @@ class Likelihood:
         self._data[:, self._inner] = np.nan_to_num(uniforms[self._kept], nan=0.5).T
 
     def value(self, variant: Array, tau: Array) -> float:
-        return self._sweep(variant, tau, reverse=False)[0]
+        return self._sweep(pairs(variant, tau), reverse=False)[0]
 
     def with_gradient(self, variant: Array, tau: Array) -> tuple[float, Array]:
         """The gradient is in tau, and zero for independence edges."""
-        return self._sweep(variant, tau)
+        return self._sweep(pairs(variant, tau))
+
+    def gradient_on(self, uniforms: Array, variant: Array, tau: Array) -> Array:
+        """For other values, with the same ones missing."""
+        twin = copy(self)
+        twin.replace_data(uniforms)
+        return twin._sweep(pairs(variant, tau))[1]
 
     def details(self, variant: Array, tau: Array, chunks: int = 0) -> Details:
         """Also the derivative in the data, and sums over `chunks` stretches of ceil(rows / chunks) rows."""
         by_row, by_chunk = np.zeros_like(self._data), np.zeros((len(tau) + 1, chunks))
         chunk_of = np.zeros(self._data.shape[1], dtype=np.int64)
         chunk_of[self._inner] = self._kept // -(-self.rows // max(chunks, 1))
-        value, gradient = self._sweep(variant, tau, by_row=by_row, by_chunk=by_chunk, chunk_of=chunk_of)
+        copulas = pairs(variant, tau)
+        value, gradient = self._sweep(copulas, by_row=by_row, by_chunk=by_chunk, chunk_of=chunk_of)
         every_row = np.zeros((len(by_row), self.rows))
         every_row[:, self._kept] = by_row[:, self._inner]
-        scores = by_chunk[:-1].T * pairs(variant, tau).slope
+        scores = by_chunk[:-1].T * copulas.slope
         return Details(value, gradient, every_row.T, scores, by_chunk[-1])
 
     def edge_samples(self, variant: Array, tau: Array, edges: Array) -> Iterator[tuple[int, PairSample]]:
@@ -91,17 +109,17 @@ class Likelihood:
             capture_at[chosen] = np.arange(len(chosen))
             # Independence edges are skipped by the kernel, so the weakest Gaussian stands in for them.
             absent = (capture_at >= 0) & (tau == 0)
-            standing = np.where(absent, 0, variant), np.where(absent, 1e-9, tau)
+            standing = pairs(np.where(absent, 0, variant), np.where(absent, 1e-9, tau))
             captured = np.zeros((len(chosen), 2, 3, self._data.shape[1]))
-            self._sweep(*standing, captured=captured, capture_at=capture_at)
-            scales = SCALE_OF[pairs(*standing).family]
+            self._sweep(standing, captured=captured, capture_at=capture_at)
+            scales = SCALE_OF[standing.family]
             for e, series in zip(chosen, captured, strict=True):
                 arguments, results, pulls = series[..., self._counted[e] > 0].swapaxes(0, 1)
                 if scales[e] == NORMAL:
-                    arguments = special.ndtr(arguments)
-                else:
-                    scores = special.ndtri(results.clip(SMALLEST_UNIFORM, 1 - SMALLEST_UNIFORM))
-                    pulls = pulls * np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
+                    yield int(e), PairSample.of_scores(arguments, pulls)
+                    continue
+                scores = special.ndtri(results.clip(SMALLEST_UNIFORM, 1 - SMALLEST_UNIFORM))
+                pulls = pulls * np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
                 yield int(e), PairSample(arguments[0], arguments[1], pulls)
 
     def _tile(self, family: Array, reverse: bool) -> int:
@@ -109,27 +127,33 @@ class Likelihood:
         fitting = int(_CACHE_BYTES / (8 * rows_in_use(family, reverse) * WIDTH))
         return min(WIDTH * max(fitting, 2, -(-6 * self.structure.order // WIDTH)), self._longest_tile)
 
-    def _sweep(
-        self, variant: Array, tau: Array, reverse: bool = True, **outputs: Array
-    ) -> tuple[float, Array]:
-        structure = self.structure
-        family, constants, slope = pairs(variant, tau)
+    def _sweep(self, copulas: Pairs, reverse: bool = True, **outputs: Array) -> tuple[float, Array]:
+        structure, (family, constants, slope) = self.structure, copulas
         tile = self._tile(family, reverse)
         stride = tile + 8 * -(-structure.order // 8)
         plan, values = make_plan(structure.wiring, family, structure.dimension, tile, stride)
-        gradient = np.zeros(len(family) if reverse else 0)
-        value = sweep(
-            plan,
-            (structure.order, len(self._kept), tile, stride, values),
-            family,
-            constants,
-            self._data,
-            self._counted,
-            _work(work_size(structure.dimension, len(family), stride)),
-            gradient,
-            *(_NO_OUTPUTS | outputs).values(),
-        )
-        return value, gradient * slope if reverse else gradient
+
+        def over(starts: range) -> tuple[float, Array]:
+            gradient = np.zeros(len(family) if reverse else 0)
+            value = sweep(
+                plan,
+                (structure.order, starts.start, starts.stop, tile, stride, values),
+                family,
+                constants,
+                self._data,
+                self._counted,
+                _work(work_size(structure.dimension, len(family), stride)),
+                gradient,
+                *(_NO_OUTPUTS | outputs).values(),
+            )
+            return value, gradient * slope if reverse else gradient
+
+        starts = range(0, len(self._kept), tile - structure.order)
+        if self._each is None or outputs or len(plan) * len(self._kept) < _WORTH_SHARING:
+            return over(starts)
+        cuts = np.linspace(0, len(starts), _PIECES + 1).astype(int)
+        totals, gradients = zip(*self._each(over, (starts[a:b] for a, b in pairwise(cuts))), strict=True)
+        return sum(totals), np.sum(gradients, axis=0)
 
 
 _NO_OUTPUTS: dict[str, Array] = {

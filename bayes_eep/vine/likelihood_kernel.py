@@ -62,7 +62,7 @@ def make_plan(wiring: Array, family: Array, dimension: int, tile: int, stride: i
 @inner_kernel
 def sweep(
     plan: Array,
-    sizes: tuple[int, int, int, int, int],
+    sizes: tuple[int, int, int, int, int, int],
     family: Array,
     constants: Array,
     data: Array,
@@ -81,7 +81,7 @@ def sweep(
     `by_chunk` each edge's score and the log-likelihood by each row's `chunk_of`, and `captured` the
     arguments, results and adjoints of the edges with a place in `capture_at`.
     """
-    order, rows, tile, stride, adjoints = sizes
+    order, first_row, end_row, tile, stride, adjoints = sizes
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
     density, weight = 2 * adjoints, 2 * adjoints + tile
     pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
@@ -94,7 +94,7 @@ def sweep(
     totals = work[store - tile : store]
     for i in range(tile):
         totals[i] = 0.0
-    for start in range(0, rows, tile - order):
+    for start in range(first_row, end_row, tile - order):
         for j in range(len(data)):
             target, origin = work[(j + 1) * stride - tile :], data[j, start:]
             for i in range(tile):

@@ -1,22 +1,20 @@
 """Choosing a stationary vine from the data, and fitting it edge by edge."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from bayes_eep.arrays import Array
+from bayes_eep.arrays import Array, Mapper
 from bayes_eep.copulas.fitting import find_peaks
 from bayes_eep.copulas.pair import PairSample
 from bayes_eep.copulas.variants import IS_STUDENT
 from bayes_eep.vine.structure import CrossEdge, Structure, Vine
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a parallel one
 FEWEST_PLACEMENTS = 10  # an edge with fewer starts as independence
 
 

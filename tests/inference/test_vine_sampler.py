@@ -8,8 +8,10 @@ from scipy import special, stats
 
 from bayes_eep.copulas.variants import CODE_OF, TAU_MAX, variant_codes
 from bayes_eep.inference.candidates import VineData, prepare_candidate
+from bayes_eep.inference.collapsed_sampler import CollapsedSampler
 from bayes_eep.inference.diagnostics import rhat_and_ess
 from bayes_eep.inference.priors import Priors
+from bayes_eep.inference.quadratic import Quadratic
 from bayes_eep.inference.repair import build_surrogate
 from bayes_eep.inference.target import VineState
 from bayes_eep.inference.vine_sampler import VineSampler
@@ -30,21 +32,26 @@ def series(order, family, tau, rows, seed):
     return structure, stationary_paths(vine, rows, 1, np.random.default_rng(seed))[..., 0]
 
 
-every_kind = pytest.mark.parametrize("kind", ["walk", "reversible", "divided"])
+KINDS = ["walk", "reversible", "divided"]
+every_kind = pytest.mark.parametrize("kind", KINDS)
+every_smooth_kind = pytest.mark.parametrize("kind", [*KINDS, "collapsed"])
 
 
 def chain(structure, uniforms, variants, draws, psi0=0.9, kind="walk"):
     rng, workers = np.random.default_rng(0), Workers(1)
     data = VineData(uniforms, structure.order, Priors(psi0=psi0), 20, structure)
     target, curvature = prepare_candidate(data, workers, variants)
-    sampler = VineSampler(
-        target, build_surrogate(target, curvature, rng, workers)[0], reversible=kind == "reversible"
-    )
-    sampler.divided = kind == "divided"
-    states = [VineState(*curvature.mode[1:], target.value(*curvature.mode[1:]))]
+    if kind == "collapsed":
+        surrogate = Quadratic(target, curvature.mode, rng, workers)
+        sampler = CollapsedSampler(target, surrogate)
+    else:
+        surrogate = build_surrogate(target, curvature, rng, workers)[0]
+        sampler = VineSampler(target, surrogate, reversible=kind == "reversible")
+        sampler.divided = kind == "divided"
+    states = [VineState(*surrogate.mode[1:], target.value(*surrogate.mode[1:]))]
     for step in range(draws + 50):
         states.append(sampler.advance(states[-1], target.log_odds, rng, step < 50)[0])
-    assert bool(sampler.walk) == (kind == "walk")
+    assert bool(getattr(sampler, "walk", None)) == (kind == "walk")
     return np.array([s.variant for s in states[51:]]), np.array([s.tau for s in states[51:]])
 
 
@@ -65,7 +72,7 @@ def enumerate_posterior(structure, uniforms, variants, nodes):
     return variant, tau, special.softmax(heights + (mass + np.log(prior)).sum(axis=1))
 
 
-@every_kind
+@every_smooth_kind
 @pytest.mark.parametrize(("rows", "size", "seed"), [(200, 0.06, 3), (5000, 0.018, 2)])
 def test_inclusion_of_borderline_edges_matches_quadrature(rows, size, seed, kind):
     structure, uniforms = series(3, "frank", [size, -size, size], rows, seed)
@@ -93,7 +100,7 @@ def test_families_and_taus_of_a_short_series_match_quadrature(kind):
     np.testing.assert_allclose(drawn.std(axis=0), sd, rtol=0.08)
 
 
-@every_kind
+@every_smooth_kind
 def test_a_strong_edge_on_a_short_series_keeps_its_skew(kind):
     structure, uniforms = series(1, "gaussian", [0.7], 60, 4)
     tau, pairs = np.linspace(0.2, 0.95, 400), np.column_stack([uniforms[:-1], uniforms[1:]])

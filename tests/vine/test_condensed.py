@@ -17,7 +17,10 @@ def test_equals_the_likelihood_of_all_rows_with_gaps_and_outliers(seed, dimensio
     uniforms[rng.integers(3000, size=5)] = rng.choice([1e-7, 1 - 1e-7], (5, dimension))
     uniforms[rng.random(uniforms.shape) < 0.003] = np.nan
     used = rng.random(3000) < 0.6 if some_rows else True
-    full, condensed = Likelihood(vine.structure, uniforms, used), CondensedLikelihood(vine, uniforms, used)
+    full, condensed = (
+        Likelihood(vine.structure, uniforms, used),
+        CondensedLikelihood(vine.structure, uniforms, used),
+    )
     nearby = vine.variant, vine.tau + rng.normal(size=len(vine.tau)) * 0.002 * (vine.tau != 0)
     value, gradient = full.with_gradient(*nearby)
     assert condensed.cost < full.cost / 2

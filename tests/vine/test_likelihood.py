@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special, stats
 
 from bayes_eep.copulas.variants import VARIANTS
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import stationary_paths
+from bayes_eep.vine.structure import Structure
+from bayes_eep.workers import Workers
 from tests.reference import DefinitionVine, paper_ranks, random_vine, svines_vine
 
 
@@ -108,3 +111,37 @@ def test_edge_samples_predict_a_small_change_to_the_whole_vine():
         exact = [likelihood.value(variant, np.where(np.arange(len(tau)) == e, end, tau)) for end in ends]
         local = sample.log_likelihood(variant[[e, e]], ends)
         assert np.diff(local) == pytest.approx(np.diff(exact), rel=0.02, abs=1e-7)
+
+
+def test_a_gaussian_vine_keeps_the_normal_likelihood_of_far_outliers():
+    rho, partial = 0.99, -0.5
+    second = rho**2 + partial * (1 - rho**2)
+    scores = np.array([0.1, 0.2, 3.0, -2.5, 0.3])
+    correlation = np.array([[1, rho, second], [rho, 1, rho], [second, rho, 1]])
+    triples, pairs = (np.lib.stride_tricks.sliding_window_view(scores, size) for size in (3, 2))
+    expected = (
+        stats.multivariate_normal(cov=correlation).logpdf(triples).sum()
+        - stats.multivariate_normal(cov=correlation[:2, :2]).logpdf(pairs[1:-1]).sum()
+        - stats.norm.logpdf(scores).sum()
+    )
+    likelihood = Likelihood(Structure.d_vine([0], 2), special.ndtr(scores)[:, None])
+    tau = np.arcsin([rho, partial]) * 2 / np.pi
+    assert likelihood.value(np.zeros(2, int), tau) == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_pass_shared_among_threads_gives_the_same_on_any_number():
+    vine = random_vine(2)
+    likelihood = Likelihood(vine.structure, series_with_gaps(vine, 30_000))
+    pieces = []
+
+    def counted(function, items):
+        pieces.extend(items)
+        return map(function, pieces)
+
+    whole = likelihood.with_gradient(*vine[1:])
+    serial, threaded = (
+        likelihood.shared(each).with_gradient(*vine[1:]) for each in (counted, Workers(3).threads)
+    )
+    assert len(pieces) > 1
+    np.testing.assert_array_equal(np.hstack(serial), np.hstack(threaded))
+    np.testing.assert_allclose(np.hstack(serial), np.hstack(whole), rtol=1e-9, atol=1e-7)

@@ -68,14 +68,17 @@ class Swept(NamedTuple):
 
     def after(
         self, tries: int, sets: Array, tau: Array, fixed_odds: Array, rng: np.random.Generator
-    ) -> "Swept":
-        """The state after so many tries. `tau` follows in place. Earlier results from `self` are spoilt."""
-        state = self._replace(pivots=self.pivots.copy(), border=self.border.copy())
+    ) -> tuple["Swept", float]:
+        """The state after so many tries, and the change in the quadratic.
+
+        `tau` follows in place. Earlier results from `self` are spoilt.
+        """
+        state, total = self._replace(pivots=self.pivots.copy(), border=self.border.copy()), 0.0
         while tries and len(sets):
             state = state.with_room(LARGEST_SET)
-            pending, tries = try_flips(state[:5], state.pending, tau, fixed_odds, sets, tries, rng)
-            state = state._replace(pending=pending)
-        return state
+            pending, tries, change = try_flips(state[:5], state.pending, tau, fixed_odds, sets, tries, rng)
+            state, total = state._replace(pending=pending), total + change
+        return state, total
 
     def kinship(self) -> Array:
         """Squared correlations, which tell how much two edges' flips depend on each other."""

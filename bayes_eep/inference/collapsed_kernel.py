@@ -31,8 +31,11 @@ def _gain(matrix: Matrix, pending: int, edges: Array, fixed_odds: Array, block: 
 
 
 @kernel
-def _flip(matrix: Matrix, pending: int, tau: Array, j: int, normal: float) -> None:
-    """The included taus follow along their regression on this one, which keeps their residuals."""
+def _flip(matrix: Matrix, pending: int, tau: Array, j: int, normal: float) -> float:
+    """The included taus follow along their regression on this one, which keeps their residuals.
+
+    Returns the change in the quadratic.
+    """
     base, factors, scales, pivots, border = matrix
     pivot, linear, column = pivots[j], border[j], factors[pending]
     for a in range(len(tau)):
@@ -43,12 +46,14 @@ def _flip(matrix: Matrix, pending: int, tau: Array, j: int, normal: float) -> No
             column[a] -= weight * earlier[a]
     new = linear / pivot + normal / np.sqrt(pivot) if pivot > 0 else 0.0
     move = new if pivot > 0 else tau[j] / pivot
+    change = new * (linear - pivot * new / 2) if pivot > 0 else move * (linear - tau[j] / 2)
     for a in range(len(tau)):
         tau[a] -= column[a] * move * (pivots[a] < 0)
         pivots[a] -= column[a] ** 2 / pivot
         border[a] -= column[a] * linear / pivot
     tau[j], pivots[j], border[j] = new, -1 / pivot, linear / abs(pivot)
     column[j], scales[pending] = pivot - np.sign(pivot), 1 / pivot
+    return change
 
 
 @kernel
@@ -60,12 +65,13 @@ def try_flips(
     sets: Array,
     tries: int,
     rng: np.random.Generator,
-) -> tuple[int, int]:
+) -> tuple[int, int, float]:
     """Metropolis in place, on rows of `sets` picked at random: each holds its size, and then its edges.
 
-    It stops early if the factors could overflow. Returns their new number, and the tries that are left.
+    It stops early if the factors could overflow. Returns their new number, the tries that are left, and the
+    change in the quadratic.
     """
-    block = np.empty((LARGEST_SET, LARGEST_SET + 1))
+    block, change = np.empty((LARGEST_SET, LARGEST_SET + 1)), 0.0
     while tries and pending + LARGEST_SET <= len(matrix[1]):
         tries -= 1
         row = sets[int(rng.random() * len(sets))]
@@ -73,6 +79,7 @@ def try_flips(
         if _gain(matrix, pending, edges, fixed_odds, block) > np.log(rng.random()):
             backward = rng.random() < 0.5  # one order undoes the other
             for a in range(len(edges)):
-                _flip(matrix, pending, tau, edges[-1 - a if backward else a], rng.standard_normal())
+                j = edges[-1 - a if backward else a]
+                change += _flip(matrix, pending, tau, j, rng.standard_normal())
                 pending += 1
-    return pending, tries
+    return pending, tries, change

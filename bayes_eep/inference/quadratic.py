@@ -79,7 +79,7 @@ class _Pilot(NamedTuple):
 def _explore(start: Swept, sets: Array, fixed_odds: Array, rng: np.random.Generator) -> _Pilot:
     swept, means, chances = start.settled(), [], []
     for _ in range(_PILOT_ROUNDS):
-        swept = swept.after(_TRIES_IN_ROUND * len(fixed_odds), sets, swept.means, fixed_odds, rng)
+        swept, _ = swept.after(_TRIES_IN_ROUND * len(fixed_odds), sets, swept.means, fixed_odds, rng)
         means.append(swept.means)
         chances.append(swept.chances(fixed_odds))
     return _Pilot(np.mean(means[_BURN_IN:], axis=0), np.mean(chances[_BURN_IN:], axis=0), means[-1])
@@ -153,10 +153,9 @@ class Quadratic:
     ) -> tuple[Array, Swept, float]:
         """Also returns the change in log density, without the odds of inclusion."""
         before, after = tau[self.open], tau[self.open]
-        swept = swept.after(tries, self._sets, after, self._fixed_odds(log_odds)[self.open], rng)
-        moved, rows = changed(tau, self.open, after), np.flatnonzero(after != before)
+        swept, change = swept.after(tries, self._sets, after, self._fixed_odds(log_odds)[self.open], rng)
+        moved = changed(tau, self.open, after)
         moved[self.core] -= self._regression @ (after - before)
-        change = (after - before)[rows] @ (self._linear[rows] - self._precision[rows] @ (before + after) / 2)
         return moved, swept, change + self._log_peak * (np.count_nonzero(after) - np.count_nonzero(before))
 
     def draw(self, log_odds: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -7,9 +7,29 @@ from bayes_eep.copulas.compiler import kernel
 
 
 @kernel
-def _segment_mass(low: float, high: float, width: float) -> float:
-    rise = abs(high - low)
-    return np.exp(max(low, high)) * width * (1.0 if rise < 1e-9 else -np.expm1(-rise) / rise)
+def _accumulate(cumulative: Array, total: float, nodes: Array, heights: Array, top: float) -> float:
+    """Add one option's mass to `total`, and note the sum after each segment."""
+    if nodes[-1] == 0:
+        cumulative[:] = total + np.exp(heights[0] - top)
+        return cumulative[0]
+    low = np.exp(heights[0] - top)
+    for s in range(len(cumulative)):
+        high, rise = np.exp(heights[s + 1] - top), heights[s + 1] - heights[s]
+        total += abs(nodes[s + 1] - nodes[s]) * (
+            (high + low) / 2 if abs(rise) < 1e-5 else (high - low) / rise
+        )
+        cumulative[s], low = total, high
+    return total
+
+
+@kernel
+def _height_at(tau: float, nodes: Array, heights: Array) -> float:
+    if nodes[-1] == 0:
+        return heights[0]
+    s = 0
+    while s < len(nodes) - 2 and abs(nodes[s + 1]) < abs(tau):
+        s += 1
+    return heights[s] + (heights[s + 1] - heights[s]) * (tau - nodes[s]) / (nodes[s + 1] - nodes[s])
 
 
 @kernel
@@ -38,42 +58,40 @@ def gibbs(
     first_option, row_of, nodes, offsets, profiles, coupling = tables
     field = np.zeros(len(coupling))
     for i in range(len(option)):
-        _add_field(field, coupling, row_of[option[i]], offset[i], 1.0)
-    segments = nodes.shape[1] - 1
+        _add_field(field, coupling, row_of[option[i]], 1.0, offset[i])
+    most, segments = np.diff(first_option).max() if len(option) else 0, nodes.shape[1] - 1
+    heights, cumulative = np.empty((most, segments + 1)), np.empty((most, segments))
     change = 0.0
     for turn, i in enumerate(visits):
-        first, count = first_option[i], first_option[i + 1] - first_option[i]
-        heights = np.empty((count, segments + 1))
+        first, count, top, total = first_option[i], first_option[i + 1] - first_option[i], -np.inf, 0.0
         for k in range(count):
             row, dependent = 2 * row_of[first + k], nodes[first + k, -1] != 0
+            level, slope = field[row] + log_odds[i] * dependent, field[row + 1]
             for node in range(segments + 1):
-                tilt = field[row] + field[row + 1] * offsets[first + k, node]
-                heights[k, node] = profiles[first + k, node] + tilt + log_odds[i] * dependent
-        heights -= heights.max()
-        masses = np.zeros((count, segments))
+                heights[k, node] = profiles[first + k, node] + level + slope * offsets[first + k, node]
+                top = max(top, heights[k, node])
         for k in range(count):
-            if nodes[first + k, -1] == 0:
-                masses[k, 0] = np.exp(heights[k, 0])
-                continue
-            for s in range(segments):
-                width = abs(nodes[first + k, s + 1] - nodes[first + k, s])
-                masses[k, s] = _segment_mass(heights[k, s], heights[k, s + 1], width)
-        change -= np.interp(abs(tau[i]), np.abs(nodes[option[i]]), heights[option[i] - first])
-        _add_field(field, coupling, row_of[option[i]], offset[i], -1.0)
-        cumulative = np.cumsum(masses.ravel())
-        k, s = divmod(np.searchsorted(cumulative, (1 - uniforms[turn, 0]) * cumulative[-1]), segments)
+            total = _accumulate(cumulative[k], total, nodes[first + k], heights[k], top)
+        change -= _height_at(tau[i], nodes[option[i]], heights[option[i] - first])
+        drawn = np.searchsorted(cumulative[:count].ravel(), (1 - uniforms[turn, 0]) * total)
+        k, s = divmod(drawn, segments)
         rise, chosen = heights[k, s + 1] - heights[k, s], first + k
         share = _within_segment(rise, uniforms[turn, 1])
-        option[i] = chosen
-        tau[i] = nodes[chosen, s] + share * (nodes[chosen, s + 1] - nodes[chosen, s])
-        offset[i] = offsets[chosen, s] + share * (offsets[chosen, s + 1] - offsets[chosen, s])
         change += heights[k, s] + share * rise
-        _add_field(field, coupling, row_of[chosen], offset[i], 1.0)
+        moved = offsets[chosen, s] + share * (offsets[chosen, s + 1] - offsets[chosen, s])
+        if row_of[chosen] == row_of[option[i]]:
+            _add_field(field, coupling, row_of[chosen], 0.0, moved - offset[i])
+        else:
+            _add_field(field, coupling, row_of[option[i]], -1.0, -offset[i])
+            _add_field(field, coupling, row_of[chosen], 1.0, moved)
+        option[i], offset[i] = chosen, moved
+        tau[i] = nodes[chosen, s] + share * (nodes[chosen, s + 1] - nodes[chosen, s])
     return change
 
 
 @kernel
-def _add_field(field: Array, coupling: Array, row: int, offset: float, sign: float) -> None:
-    intercept, slope = coupling[2 * row], coupling[2 * row + 1]
-    for k in range(len(field)):
-        field[k] += sign * (intercept[k] + offset * slope[k])
+def _add_field(field: Array, coupling: Array, row: int, level: float, offset: float) -> None:
+    for weight, line in (level, coupling[2 * row]), (offset, coupling[2 * row + 1]):
+        if weight:
+            for k in range(len(field)):
+                field[k] += weight * line[k]

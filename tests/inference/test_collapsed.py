@@ -32,8 +32,10 @@ def test_flips_leave_the_matrix_that_a_fresh_solution_gives(seed, count, tries):
     rng, quadratic = np.random.default_rng(seed), regression(seed, count)
     start = Swept.on(*quadratic, rng.random(count) < 0.5)
     tau = start.means
-    moved = start.after(tries, all_sets(count, 3), tau, np.full(count, 1.5), rng).settled()
-    fresh = Swept.on(*quadratic, moved.included)
+    moved, change = start.after(tries, all_sets(count, 3), tau, np.full(count, 1.5), rng)
+    moved, fresh = moved.settled(), Swept.on(*quadratic, moved.included)
+    before, after = (at @ quadratic[1] - at @ quadratic[0] @ at / 2 for at in (start.means, tau))
+    assert change == pytest.approx(after - before, abs=1e-7)
     np.testing.assert_array_equal(tau != 0, moved.included)
     np.testing.assert_allclose(moved.base, fresh.base, atol=1e-7)
     np.testing.assert_allclose(moved.border, fresh.border, atol=1e-7)
@@ -51,7 +53,7 @@ def test_indicators_and_taus_follow_the_enumerated_posterior():
     exact = np.hstack([weights @ states, weights @ moments.reshape(16, -1)])
     swept, tau, sets, draws = Swept.on(precision, linear, states[0]), np.zeros(4), all_sets(4, 4), []
     for _ in range(20_000):
-        swept = swept.after(10, sets, tau, odds, rng)
+        swept, _ = swept.after(10, sets, tau, odds, rng)
         draws.append(np.hstack([tau != 0, tau, tau**2]))
     errors = np.std(draws, axis=0) / np.sqrt(rhat_and_ess(np.array([draws]))[1])
     assert np.all((exact[:4] > 0.1) & (exact[:4] < 0.9))

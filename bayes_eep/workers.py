@@ -35,6 +35,10 @@ def random_stream(seed: int, *labels: object) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(str(label).encode()) for label in labels)])
 
 
+def _begin_work() -> None:
+    _this_thread.working = True
+
+
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -80,6 +84,8 @@ class Workers:
                     return
                 results[entry[0]] = function(entry[1])
 
+        if not hasattr(_this_thread, "working"):
+            self._stopping.clear()  # an earlier interrupt must not stop what the user asks next
         if self.cores == 1:
             drain()
         elif stage := getattr(_this_thread, "pool", None):
@@ -89,9 +95,14 @@ class Workers:
                 if not helper.cancel():
                     helper.result()
         else:
-            with ThreadPoolExecutor(self.cores) as pool:
+            with ThreadPoolExecutor(self.cores, initializer=_begin_work) as pool:
                 self._gather([pool.submit(drain) for _ in range(self.cores)])
         return [results.pop(i) for i in range(len(results))]  # a cancelled helper may hold on to the dict
+
+    def if_idle(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        """`threads` for work that is brief and frequent, whose calls for help would pile up unanswered."""
+        unfinished = sum(not task.done() for task in getattr(_this_thread, "tasks", ()))
+        return self.threads(function, items) if 0 < unfinished < self.cores else list(map(function, items))
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any], description: str) -> list[Result]:
         """One stage of the work. The function and the items must be picklable."""
@@ -112,14 +123,19 @@ class Workers:
     ) -> list[Result]:
         tasks = list(items)
         self._stopping.clear()
-        pool: ThreadPoolExecutor
+        futures: list[Future[Result]] = []
+
+        def join_stage() -> None:
+            _begin_work()
+            _this_thread.pool, _this_thread.tasks = pool, futures
+
         with (
             self._bar(description, len(tasks)) as finished,
-            ThreadPoolExecutor(self.cores, initializer=lambda: setattr(_this_thread, "pool", pool)) as pool,
+            ThreadPoolExecutor(self.cores, initializer=join_stage) as pool,
             threadpool_limits(1),
         ):
             run = function if executor is None else _Remote(function)
-            futures = [(executor or pool).submit(run, task) for task in tasks]
+            futures += [(executor or pool).submit(run, task) for task in tasks]
             for future in futures:
                 future.add_done_callback(finished)
             return self._gather(futures)
@@ -166,5 +182,6 @@ class _Remote:
         self.__name__ = getattr(function, "func", function).__name__  # schedulers show it
 
     def __call__(self, task: Any) -> Any:
+        _begin_work()
         with threadpool_limits(1):
             return self.function(task)

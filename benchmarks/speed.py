@@ -6,22 +6,23 @@ The kernels alone take seconds. `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=""` l
 """
 
 import argparse
-import multiprocessing
-import resource
+import json
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import bayes_eep as eep
 from bayes_eep.copulas.variants import CODE_OF
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import continue_paths, stationary_paths, to_uniform, windows_ending_at
 from benchmarks import baseline
-from benchmarks.inputs import folder, real_series
+from benchmarks.inputs import folder
 from tests.reference import bicop, paper_ranks, svines_vine
 
 STUDY = "london_paper_prep"
@@ -73,36 +74,25 @@ def kernels() -> None:
     print(pd.DataFrame.from_dict(rows, orient="index", columns=columns).round(1).to_string(), flush=True)
 
 
-def _whole_run(source: str, cause: str, cores: int, options: dict) -> dict[str, float]:
-    started = time.time()
-    if source == "long":
-        data = pd.DataFrame(
-            stationary_paths(london_vine(), options.pop("rows"), 1, np.random.default_rng(0))[..., 0]
-        )
-    else:
-        data = real_series(source)
-    fit = eep.Model(data, **options).fit(1, cores=cores, progress=False)
-    found = dict(fit.diagnostics)
-    if source == "danube":
-        fit.propagation_map(3, cause)
-    else:
-        worlds = fit.propagate(cause, 6)
-        worlds.optimize("PNS")
-        found["new_impact"] = cpu_seconds(partial(worlds.causation, weights=np.arange(6 * data.shape[1])))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return {"cpu": time.process_time(), "wall": time.time() - started, "GiB": memory, **found}
-
-
 @cache
-def whole_run(source: str = STUDY, cause: str = "NO", cores: int = 1, **options: object) -> dict[str, float]:
-    """In a process of its own, so that imports and peak memory count."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        found = pool.submit(_whole_run, source, cause, cores, options).result()
-    print(
-        f"  {source}, {cores} cores, {options}: {', '.join(f'{k} {v:.4g}' for k, v in found.items())}",
-        flush=True,
-    )
+def whole_run(source: str | Path = STUDY, cause: str = "NO", cores: int = 1, **options: object) -> dict:
+    """In a process of its own, so that start-up, imports and peak memory count."""
+    file = source if isinstance(source, Path) else folder("BAYES_EEP_DATA") / f"{source}.csv"
+    command = [sys.executable, "-m", "benchmarks.whole_run", file, cause, str(cores), json.dumps(options)]
+    started = time.time()
+    found = json.loads(subprocess.check_output(command)) | {"wall": time.time() - started}
+    figures = ", ".join(f"{name} {value:.4g}" for name, value in found.items())
+    print(f"  {file.stem}, {cores} cores, {options}: {figures}", flush=True)
     return found
+
+
+def simulated_run(rows: int) -> dict:
+    """On a series from svines' London vine."""
+    series = stationary_paths(london_vine(), rows, 1, np.random.default_rng(0))[..., 0]
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch) / f"{rows}_rows.csv"
+        pd.DataFrame(series, columns=list("abcdef")).to_csv(file, index=False)
+        return archimedean(file, "b")
 
 
 @cache
@@ -124,8 +114,7 @@ PARTS: dict[str, Callable[[], object]] = {
     ),
     "order": lambda: print(f"Order 10 against 2: {archimedean(order=10)['cpu'] / archimedean()['cpu']:.1f}"),
     "rows": lambda: print(
-        "200,000 rows against 20,000: "
-        f"{archimedean('long', '1', rows=200_000)['cpu'] / archimedean('long', '1', rows=20_000)['cpu']:.1f}"
+        f"200,000 rows against 20,000: {simulated_run(200_000)['cpu'] / simulated_run(20_000)['cpu']:.1f}"
     ),
     "danube": partial(whole_run, "danube", "s4", 2, order=1, families="gaussian", horizon=3),
 }

@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -84,3 +85,27 @@ def test_a_lone_task_gets_the_idle_threads_and_busy_ones_do_not_wait_for_them():
     assert sorted(arrivals) == [0, 1]
     nested = workers.map(lambda n: workers.threads(lambda k: n * k, range(5)), range(4), "")
     assert nested == [[n * k for k in range(5)] for n in range(4)]
+
+
+def test_brief_work_is_shared_only_by_the_last_task():
+    workers, first_asked = Workers(2), threading.Event()
+
+    def threads_used():
+        return len(set(workers.if_idle(lambda _: time.sleep(0.01) or threading.get_ident(), range(4))))
+
+    def task(last):
+        if not last:
+            return first_asked.wait(30)
+        at_first = threads_used()
+        first_asked.set()
+        return at_first, any(threads_used() == 2 for _ in range(200))
+
+    assert workers.map(task, [False, True], "")[1] == (1, True)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_work_goes_on_after_a_failed_stage(cores):
+    workers = Workers(cores)
+    with pytest.raises(ZeroDivisionError):
+        workers.map(lambda n: 1 / n, [0], "")
+    assert workers.threads(abs, [-1, -2]) == [1, 2]

@@ -56,7 +56,8 @@ class Search:
         self.asked, self.workers = (level, quantile), worlds.store.workers
         self.impact = Impact.parse(worlds.cells, weights=allowed, scale=scale)
         self.level = search_level(self.impact, level, quantile, min(worlds.factual_share, 1 - 1e-9))
-        (self.samples,) = worlds.training.read(partial(_cell_values, worlds.posterior, self.impact))
+        reader = partial(_cell_values, worlds.posterior, self.impact)
+        (self.samples,) = worlds.training.read(reader, self.workers.threads)
         self.floor = fluke_floor(self.samples.shape[2], self.samples.shape[3])
         batches = max(1, _POOLED_PATHS // (len(self.samples) * BATCH))
         self.pooled = self.samples[:, :, : batches * BATCH].swapaxes(0, 1).reshape(2, -1, allowed.sum())

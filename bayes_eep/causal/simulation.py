@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from bayes_eep.arrays import Array
+from bayes_eep.arrays import Array, Mapper
 from bayes_eep.causal.starts import Context, Starts
 from bayes_eep.errors import InputError
 from bayes_eep.inference.posterior import Posterior
@@ -67,7 +67,7 @@ class Simulator:
     seed: int
 
     def run(self, s: int, batches: int, purpose: object) -> Paths:
-        posterior, variables = self.posterior, len(self.posterior.margins.names)
+        posterior, variables = self.posterior, len(self.posterior.margins.sign)
         rng, margin = random_stream(self.seed, "paths", purpose, s), posterior.margin_draw(s)
         uniforms = quasi_uniforms(3 + self.horizon * variables, batches, rng)
         rows = self.starts.rows(posterior, s, uniforms[0]).astype(np.int32)
@@ -155,18 +155,19 @@ class PathStore:
         if self._kept is None:
             self._kept = fresh
             return
-        for i in range(len(fresh)):
-            self._kept[i] = _join([self._kept[i], fresh.pop(0)])
+        # Both lists give up their paths as they are joined, so that no second copy is held.
+        pairs = ([self._kept.pop(0), fresh.pop(0)] for _ in range(len(fresh)))
+        self._kept = self.workers.threads(_join, pairs)
 
     def _simulate(self, parts: list[tuple[int, object]], reader: Reader) -> list[tuple[Array, ...]]:
         groups = np.array_split(self.draws.ravel(), min(_TASKS, self.draws.size))
         task = partial(_read_draws, self.simulator, self.workers, parts, reader)
         return [result for group in self.workers.map(task, groups, "Simulating paths") for result in group]
 
-    def read(self, reader: Reader) -> list[Array]:
+    def read(self, reader: Reader, each: Mapper = map) -> list[Array]:
         """Each of the reader's results, stacked over the draws."""
         if self._kept is None:
             results = self._simulate(self._parts, reader)
         else:
-            results = [reader(s, paths) for s, paths in zip(self.draws.ravel(), self._kept, strict=True)]
+            results = list(each(lambda pair: reader(*pair), zip(self.draws.ravel(), self._kept, strict=True)))
         return [np.stack(arrays) for arrays in zip(*results, strict=True)]

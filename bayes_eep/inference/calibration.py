@@ -8,7 +8,7 @@ the spread of that move if it is larger, and is reordered to follow it. So all o
 import numpy as np
 import xarray as xr
 
-from bayes_eep.arrays import Array
+from bayes_eep.arrays import Array, Mapper
 from bayes_eep.copulas.variants import TAU_MAX
 from bayes_eep.inference.blocks import Blocks, allowance_for_few
 from bayes_eep.inference.curvature import Curvature
@@ -33,11 +33,12 @@ def _replaced(draws: xr.Dataset, **arrays: Array) -> xr.Dataset:
 
 
 def adjust_margins(
-    draws: xr.Dataset, tails: Tails, priors: Priors, blocks: Blocks, weights: Array
+    draws: xr.Dataset, tails: Tails, priors: Priors, blocks: Blocks, weights: Array, each: Mapper
 ) -> xr.Dataset:
     """`weights` is (draw, block), with the chains one after another."""
     shape, scale = flat(draws["shape"]).copy(), flat(draws["scale"]).copy()
-    for j, excess in enumerate(tails.excess.T):
+    floors = each(lambda j: tail_factors(tails, j, blocks), range(len(tails.unit)))
+    for j, (excess, expected) in enumerate(zip(tails.excess.T, floors, strict=True)):
         above, sampled = ~np.isnan(excess), np.array([shape[:, j], np.log(scale[:, j])])
         scores = np.zeros((blocks.rows, 2))
         scores[above] = np.transpose(gpd.score(excess[above], shape[:, j].mean(), scale[:, j].mean()))
@@ -46,7 +47,6 @@ def adjust_margins(
         # Excesses forget sooner than the series does, so the blocks cut little off.
         moves *= np.sqrt(allowance_for_few(blocks.count) / blocks.inflation)
         factors = np.var(moves, axis=1) / np.var(sampled, axis=1)
-        expected = tail_factors(tails, j, blocks)
         factors += np.maximum(expected - factors, 0) * min(_FEW_CLUSTERS * expected[0] / above.sum(), 1)
         # A tail that ends abruptly has wild scores. No block can count for less than one excess.
         ratios = np.sqrt(factors.clip(1, max(blocks.totals(above).max() * blocks.inflation, 1)))
@@ -75,7 +75,7 @@ def _inside_support(shape: Array, bound: Array, sampled_gaps: Array) -> Array:
 
 
 def adjust_vine(
-    draws: xr.Dataset, curvature: Curvature, weights: Array, simulated: Array | None = None
+    draws: xr.Dataset, curvature: Curvature, weights: Array, simulated: Array | None, each: Mapper
 ) -> xr.Dataset:
     """`simulated` errors (series, edge) set the least spread, and their mean is taken off as a bias."""
     tau, variant = flat(draws["tau"]).copy(), flat(draws["family"])
@@ -83,16 +83,16 @@ def adjust_vine(
     moves = (weights - 1) @ curvature.scores @ covariance
     peak = curvature.mode.tau + covariance @ curvature.centre.gradient
     errors = np.zeros_like(tau) if simulated is None else np.resize(simulated, tau.shape)
-    shifts = np.zeros_like(tau)
-    for s in range(len(tau)):
-        # Holding the independent edges at zero shifts the others, and changes how the weights move them.
+
+    def held_at_zero(s: int) -> Array:
+        """Holding the independent edges at zero shifts the others, and changes how the weights move them."""
         off = np.flatnonzero((tau[s] == 0) & has_curvature)
-        held = covariance[:, off] @ np.linalg.solve(
+        return covariance[:, off] @ np.linalg.solve(
             covariance[np.ix_(off, off)], np.array([moves[s, off], peak[off], errors[s, off]]).T
         )
-        moves[s] -= held[:, 0]
-        shifts[s] = -held[:, 1]
-        errors[s] -= held[:, 2]
+
+    held = np.array(list(each(held_at_zero, range(len(tau)))))
+    moves, shifts, errors = moves - held[..., 0], -held[..., 1], errors - held[..., 2]
     for e in np.flatnonzero(has_curvature & (np.sum(tau != 0, axis=0) >= _FEWEST_DRAWS)):
         on = tau[:, e] != 0
         rest, group = tau[on, e] - shifts[on, e], variant[on, e]

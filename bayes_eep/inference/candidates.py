@@ -92,5 +92,5 @@ def prepare_candidate(data: VineData, workers: Workers, variants: tuple[int, ...
     target.log_odds = inclusion_log_odds(structure.trees, psi0)
     penalty = mbicv_penalty(structure.trees, len(data.uniforms), psi0) + KEPT_LOG_ODDS
     start = fit_stepwise(structure, data.uniforms, variants, np.maximum(penalty, 0), workers.threads).vine
-    centre = recentre(target, find_mode(target.shared(workers.threads), start, workers), workers)
+    centre = recentre(target, find_mode(target.shared(workers.if_idle), start, workers), workers)
     return Candidate(target, measure_curvature(target, centre, data.uniforms, data.blocks, workers))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from bayes_eep.inference import stacking
 from bayes_eep.inference.calibration import adjust_margins, adjust_vine
@@ -122,8 +121,8 @@ def infer(plan: Plan, sampling: Sampling, workers: Workers) -> Inference:
     sampled = sample(problems, sampling, workers)
     adjusted = unadjusted = _unadjusted(plan, problems, sampled, scores.weights(kept))
     if not plan.joint:
-        with threadpool_limits(1):
-            adjusted = _calibrate(plan, candidates, scores, kept, seed, unadjusted)
+        calibrate = partial(_calibrate, plan, candidates, scores, kept, seed, workers)
+        (adjusted,) = workers.local(calibrate, [unadjusted], "Calibrating")
     statistics = {name: result.statistics for name, result in sampled.items()}
     return Inference(
         adjusted, unadjusted, statistics, scores.table(kept), {name: n for name, (_, n) in posed.items()}
@@ -136,6 +135,7 @@ def _calibrate(
     scores: stacking.Scores,
     kept: list[int],
     seed: int,
+    workers: Workers,
     raw: Posterior,
 ) -> Posterior:
     shape = raw.stack.shape[:2]
@@ -150,12 +150,13 @@ def _calibrate(
 
     def adjusted(name: str, draws: xr.Dataset) -> xr.Dataset:
         curvature, rng = candidates[name].curvature, random_stream(seed, "floor", name)
-        return adjust_vine(draws, curvature, weights, simulated_errors(curvature, plan.data_for(name), rng))
+        errors = simulated_errors(curvature, plan.data_for(name), rng)
+        return adjust_vine(draws, curvature, weights, errors, workers.threads)
 
     return replace(
         raw,
         margin_draws=adjust_margins(
-            raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights
+            raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights, workers.threads
         ),
         vine_draws={name: adjusted(name, draws) for name, draws in raw.vine_draws.items()},
         stack=stack,

@@ -53,10 +53,14 @@ class Posterior:
 
     def vine_weights(self, s: int, causes: tuple[int, ...] = ()) -> Array:
         """For these causes on average, or for all."""
-        return flat(self.stack)[s][list(causes) or slice(None)].mean(axis=0)
+        return self._weight_arrays[0][s][list(causes) or slice(None)].mean(axis=0)
 
     def row_weights(self, s: int, rows: Array) -> Array:
-        return flat(self.block_weights)[s][rows // self.blocks.length].astype(float)
+        return self._weight_arrays[1][s].astype(float).take(rows // self.blocks.length)
+
+    @cached_property
+    def _weight_arrays(self) -> tuple[Array, Array]:
+        return flat(self.stack), flat(self.block_weights)
 
     @cached_property
     def _margin_arrays(self) -> list[Array]:

@@ -172,7 +172,7 @@ def build_surrogate(
 
     def repaired(by_edge: list[list[Option]]) -> tuple[Surrogate, int]:
         surrogate = Surrogate(curvature, by_edge)
-        shut = repair(surrogate, target.shared(workers.threads), rng, workers)
+        shut = repair(surrogate, target.shared(workers.if_idle), rng, workers)
         _match_mean(surrogate, target, rng, workers)
         return surrogate, shut
 

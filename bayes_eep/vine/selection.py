@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from bayes_eep.arrays import Array, Mapper
@@ -41,10 +41,8 @@ def fit_pair(u: Array, v: Array, variants: tuple[int, ...], penalty: float) -> P
 
 
 def _strength(u: Array, v: Array) -> float:
-    from pyvinecopulib.utils import wdm  # it loads matplotlib, which opening a saved fit should not
-
     both = ~np.isnan(u + v)
-    return abs(wdm(u[both], v[both], "tau")) if both.sum() >= FEWEST_PLACEMENTS else 0.0
+    return abs(stats.kendalltau(u[both], v[both])[0]) if both.sum() >= FEWEST_PLACEMENTS else 0.0
 
 
 def _select_cross_section(uniforms: Array, variants: tuple[int, ...], each: Mapper) -> tuple[CrossEdge, ...]:

@@ -66,14 +66,13 @@ def sample(problems: dict[str, Problem], sampling: Sampling, workers: Workers) -
                 chains[name][chain].end if turn else None,
                 workers,
             )
-            for name in pending
+            # Vines alternate, because two chains that are mostly Python code would slow each other.
             for chain in range(sampling.chains)
+            for name in pending
         ]
-        results = iter(
-            workers.map(run_chain, tasks, "Sampling further" if turn else "Sampling the posterior")
-        )
-        for name in pending:
-            fresh = [next(results) for _ in range(sampling.chains)]
+        results = workers.map(run_chain, tasks, "Sampling further" if turn else "Sampling the posterior")
+        for i, name in enumerate(pending):
+            fresh = results[i :: len(pending)]
             chains[name] = list(map(_every_second, chains[name], fresh)) if turn else fresh
         pending = [
             name for name in pending if _worth_doubling(_together(chains[name]).draws, doublings - turn)

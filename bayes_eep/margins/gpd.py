@@ -69,6 +69,11 @@ def score(excess: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> tuple[Array,
     return z * z * bend - z / (1 + t), np.where(below | beyond, 0.0, (z - 1) / (1 + t))
 
 
+def _best_given_ratio(ratio: float, mean_log: float) -> tuple[float, float, float]:
+    shape = min(max(mean_log, SHAPE_BOUNDS[0]), SHAPE_BOUNDS[1])
+    return np.log(shape / ratio) + mean_log + mean_log / shape, shape, shape / ratio
+
+
 def maximum_likelihood(excess: ArrayLike) -> tuple[float, float]:
     """The shape, within `SHAPE_BOUNDS`, and the scale of highest likelihood. Every excess is in the support.
 
@@ -88,12 +93,12 @@ def maximum_likelihood(excess: ArrayLike) -> tuple[float, float]:
         if abs(reach) < 1e-12:
             return np.log(relative.mean()) + 1, 0.0, relative.mean()
         ratio = np.expm1(reach)
-        mean_log = np.log1p(ratio * relative).mean()
-        shape = min(max(mean_log, SHAPE_BOUNDS[0]), SHAPE_BOUNDS[1])
-        return np.log(shape / ratio) + mean_log + mean_log / shape, shape, shape / ratio
+        return _best_given_ratio(ratio, float(np.log1p(ratio * relative).sum()) / relative.size)
 
     grid = np.sinh(np.linspace(-3.9, 5.0, 31))
-    best = int(np.argmin([profile(reach)[0] for reach in grid]))
+    ratios = np.expm1(grid)
+    mean_logs = np.log1p(np.outer(ratios, relative)).mean(axis=1)
+    best = int(np.argmin([_best_given_ratio(*pair)[0] for pair in zip(ratios, mean_logs, strict=True)]))
     bracket = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
     found = minimize_scalar(
         lambda r: profile(r)[0], bounds=bracket, method="bounded", options={"xatol": 1e-8}

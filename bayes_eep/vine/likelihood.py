@@ -16,6 +16,7 @@ from bayes_eep.copulas.loops import SCALE_OF
 from bayes_eep.copulas.pair import PairSample
 from bayes_eep.copulas.scales import NORMAL, SMALLEST_UNIFORM
 from bayes_eep.copulas.variants import Pairs, pairs
+from bayes_eep.turns import in_turn
 from bayes_eep.vine.likelihood_kernel import make_plan, rows_in_use, sweep, work_size
 from bayes_eep.vine.structure import Structure
 
@@ -135,7 +136,8 @@ class Likelihood:
 
         def over(starts: range) -> tuple[float, Array]:
             gradient = np.zeros(len(family) if reverse else 0)
-            value = sweep(
+            value = in_turn(
+                sweep,
                 plan,
                 (structure.order, starts.start, starts.stop, tile, stride, values),
                 family,

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_eep.arrays import Array
 from bayes_eep.copulas.lanes import WIDTH
 from bayes_eep.copulas.variants import pairs
+from bayes_eep.turns import in_turn
 from bayes_eep.vine import paths_kernel
 from bayes_eep.vine.structure import Vine
 
@@ -33,7 +34,7 @@ def continue_paths(vine: Vine, past: Array, noise: Array) -> Array:
     `noise` holds one independent uniform for each simulated value.
     """
     paths = np.empty(noise.shape, dtype=np.float32)
-    paths_kernel.simulate(*_prepare(vine, past.shape[2]), _dense(past), _dense(noise), paths)
+    in_turn(paths_kernel.simulate, *_prepare(vine, past.shape[2]), _dense(past), _dense(noise), paths)
     return paths
 
 

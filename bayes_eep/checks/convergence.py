@@ -23,14 +23,16 @@ def chain_table(inference: Inference) -> pd.DataFrame:
     )
 
 
+def _divergences(inference: Inference) -> int:
+    return sum(int(statistics["diverging"].sum()) for statistics in inference.statistics.values())
+
+
 def diagnostics(inference: Inference) -> dict[str, float]:
     table = chain_table(inference)
     return {
         "rhat_max": float(table["r_hat"].max()),
         "ess_bulk_min": float(table["ess_bulk"].min()),
-        "divergences": sum(
-            int(statistics["diverging"].sum()) for statistics in inference.statistics.values()
-        ),
+        "divergences": _divergences(inference),
     }
 
 
@@ -57,7 +59,7 @@ def convergence_warnings(inference: Inference) -> list[str]:
             f"and the smallest effective sample is {table['ess_bulk'].min():.0f}. They should be at most "
             f"{HIGHEST_RHAT} and at least {LOWEST_ESS}, or the intervals may be too narrow. {remedy}."
         )
-    if divergences := diagnostics(inference)["divergences"]:
+    if divergences := _divergences(inference):
         messages.append(
             f"{divergences} moves diverged, so part of the posterior may be unexplored. Fit again with a "
             "larger tune, and look for nearly identical columns or outliers."

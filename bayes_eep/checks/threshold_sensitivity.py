@@ -90,7 +90,7 @@ def with_margins(
     return replace(
         posterior,
         margins=margins,
-        margin_draws=adjust_margins(sampled, tails, priors, posterior.blocks, weights),
+        margin_draws=adjust_margins(sampled, tails, priors, posterior.blocks, weights, map),
     )
 
 

@@ -33,11 +33,12 @@ def _replaced(draws: xr.Dataset, **arrays: Array) -> xr.Dataset:
 
 
 def adjust_margins(
-    draws: xr.Dataset, tails: Tails, priors: Priors, blocks: Blocks, weights: Array
+    draws: xr.Dataset, tails: Tails, priors: Priors, blocks: Blocks, weights: Array, each: Mapper
 ) -> xr.Dataset:
     """`weights` is (draw, block), with the chains one after another."""
     shape, scale = flat(draws["shape"]).copy(), flat(draws["scale"]).copy()
-    for j, excess in enumerate(tails.excess.T):
+    floors = each(lambda j: tail_factors(tails, j, blocks), range(len(tails.unit)))
+    for j, (excess, expected) in enumerate(zip(tails.excess.T, floors, strict=True)):
         above, sampled = ~np.isnan(excess), np.array([shape[:, j], np.log(scale[:, j])])
         scores = np.zeros((blocks.rows, 2))
         scores[above] = np.transpose(gpd.score(excess[above], shape[:, j].mean(), scale[:, j].mean()))
@@ -46,7 +47,6 @@ def adjust_margins(
         # Excesses forget sooner than the series does, so the blocks cut little off.
         moves *= np.sqrt(allowance_for_few(blocks.count) / blocks.inflation)
         factors = np.var(moves, axis=1) / np.var(sampled, axis=1)
-        expected = tail_factors(tails, j, blocks)
         factors += np.maximum(expected - factors, 0) * min(_FEW_CLUSTERS * expected[0] / above.sum(), 1)
         # A tail that ends abruptly has wild scores. No block can count for less than one excess.
         ratios = np.sqrt(factors.clip(1, max(blocks.totals(above).max() * blocks.inflation, 1)))

@@ -4,6 +4,8 @@ A record with few clusters often lacks a large one. Its blocks then show too lit
 estimates are too low. So calibration widens at least as much as these simulations do.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
@@ -67,14 +69,25 @@ def _by_tail_dependence(ranks: Array, share: float) -> Array:
     if not _has_tail_dependence(vine):
         return np.ones(2)
     rows = int(min(np.sum(~np.isnan(ranks)), max(_LONGEST, 30 / share)))
-    noise, count = np.random.default_rng(0).random((rows, 1, _SERIES)), max(round(share * rows), 5)
+    count = max(round(share * rows), 5)
+    clustered = _variances(from_first_row(vine, _noise(rows)), count)
+    return _TAIL_ALLOWANCE**2 * clustered / _independent_variances(rows, count)
 
-    def variances(uniforms: Array) -> Array:
-        tops = -np.log1p(-np.sort(uniforms[:, 0].T)[:, -count - 1 :])
-        shape, scale = np.transpose([gpd.maximum_likelihood(top[1:] - top[0] + 1e-9) for top in tops])
-        return np.var([shape, np.log(scale)], axis=1)
 
-    return _TAIL_ALLOWANCE**2 * variances(from_first_row(vine, noise)) / variances(noise)
+def _noise(rows: int) -> Array:
+    return np.random.default_rng(0).random((rows, 1, _SERIES))
+
+
+def _variances(uniforms: Array, count: int) -> Array:
+    """Of the shapes and log scales that the highest values of each series give."""
+    tops = -np.log1p(-np.sort(uniforms[:, 0].T)[:, -count - 1 :])
+    shape, scale = np.transpose([gpd.maximum_likelihood(top[1:] - top[0] + 1e-9) for top in tops])
+    return np.var([shape, np.log(scale)], axis=1)
+
+
+@lru_cache
+def _independent_variances(rows: int, count: int) -> Array:
+    return _variances(_noise(rows), count)
 
 
 def simulated_errors(curvature: Curvature, data: VineData, rng: np.random.Generator) -> Array | None:

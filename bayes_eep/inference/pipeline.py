@@ -156,7 +156,7 @@ def _calibrate(
     return replace(
         raw,
         margin_draws=adjust_margins(
-            raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights
+            raw.margin_draws, plan.margins.tails, plan.data.priors, plan.blocks, weights, workers.threads
         ),
         vine_draws={name: adjusted(name, draws) for name, draws in raw.vine_draws.items()},
         stack=stack,

@@ -25,8 +25,6 @@ from benchmarks import baseline
 from benchmarks.inputs import folder
 from tests.reference import bicop, paper_ranks, svines_vine
 
-STUDY = "london_paper_prep"
-
 
 def cpu_seconds(function: Callable[[], object], repeats: int = 1) -> float:
     times = []
@@ -74,49 +72,62 @@ def kernels() -> None:
     print(pd.DataFrame.from_dict(rows, orient="index", columns=columns).round(1).to_string(), flush=True)
 
 
-@cache
-def whole_run(source: str | Path = STUDY, cause: str = "NO", cores: int = 1, **options: object) -> dict:
+def whole_run(file: Path, cause: str, cores: int = 1, seed: int = 1, **options: object) -> dict[str, float]:
     """In a process of its own, so that start-up, imports and peak memory count."""
-    file = source if isinstance(source, Path) else folder("BAYES_EEP_DATA") / f"{source}.csv"
-    command = [sys.executable, "-m", "benchmarks.whole_run", file, cause, str(cores), json.dumps(options)]
+    arguments = map(str, (file, cause, cores, seed, json.dumps(options)))
     started = time.time()
-    found = json.loads(subprocess.check_output(command)) | {"wall": time.time() - started}
+    printed = subprocess.check_output([sys.executable, "-m", "benchmarks.whole_run", *arguments])
+    found = json.loads(printed) | {"wall": time.time() - started}
     figures = ", ".join(f"{name} {value:.4g}" for name, value in found.items())
-    print(f"  {file.stem}, {cores} cores, {options}: {figures}", flush=True)
+    print(f"  {file.stem}, {cores} cores, seed {seed}, {options}: {figures}", flush=True)
     return found
 
 
-def simulated_run(rows: int) -> dict:
+@cache
+def london(seeds: int, **options: object) -> pd.Series:
+    """The mean over seeds, because chance decides whether the chains must go on."""
+    file = folder("BAYES_EEP_DATA") / "london_paper_prep.csv"
+    return pd.DataFrame([whole_run(file, "NO", seed=1 + k, **options) for k in range(seeds)]).mean()
+
+
+@cache
+def baseline_seconds() -> float:
+    seconds = cpu_seconds(partial(baseline.point_estimate, paper_ranks(folder("BAYES_EEP_DATA")), 2), 2)
+    print(f"  baseline: {seconds:.1f} CPU s", flush=True)
+    return seconds
+
+
+def simulated_seconds(rows: int) -> float:
     """On a series from svines' London vine."""
     series = stationary_paths(london_vine(), rows, 1, np.random.default_rng(0))[..., 0]
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / f"{rows}_rows.csv"
         pd.DataFrame(series, columns=list("abcdef")).to_csv(file, index=False)
-        return archimedean(file, "b")
+        return whole_run(file, "b", families="archimedean")["cpu"]
 
 
-@cache
-def baseline_seconds() -> float:
-    seconds = cpu_seconds(partial(baseline.point_estimate, paper_ranks(folder("BAYES_EEP_DATA")), 2))
-    print(f"  baseline: {seconds:.1f} CPU s", flush=True)
-    return seconds
+def danube() -> None:
+    whole_run(folder("BAYES_EEP_DATA") / "danube.csv", "s4", 2, order=1, families="gaussian", horizon=3)
 
 
-archimedean = partial(whole_run, families="archimedean")
-PARTS: dict[str, Callable[[], object]] = {
+def show(title: str, ratio: Callable[[], float]) -> Callable[[], None]:
+    return lambda: print(f"{title}: {ratio():.2f}", flush=True)
+
+
+archimedean, stack = partial(london, 3, families="archimedean"), partial(london, 1)
+PARTS: dict[str, Callable[[], None]] = {
     "kernels": kernels,
-    "archimedean": lambda: print(
-        f"Archimedean run over baseline: {archimedean()['cpu'] / baseline_seconds():.1f}"
+    "archimedean": show("Archimedean run over baseline", lambda: archimedean().cpu / baseline_seconds()),
+    "stack": show("Default run over baseline", lambda: stack().cpu / baseline_seconds()),
+    "cores": show("Two cores against one", lambda: archimedean().wall / archimedean(cores=2).wall),
+    "stack_cores": show("Two cores against one, default run", lambda: stack().wall / stack(cores=2).wall),
+    "order": show(
+        "Order 10 against 2", lambda: london(1, families="archimedean", order=10).cpu / archimedean().cpu
     ),
-    "stack": lambda: print(f"Default run over baseline: {whole_run()['cpu'] / baseline_seconds():.1f}"),
-    "cores": lambda: print(
-        f"Two cores against one: {archimedean()['wall'] / archimedean(cores=2)['wall']:.2f}"
+    "rows": show(
+        "200,000 rows against 20,000", lambda: simulated_seconds(200_000) / simulated_seconds(20_000)
     ),
-    "order": lambda: print(f"Order 10 against 2: {archimedean(order=10)['cpu'] / archimedean()['cpu']:.1f}"),
-    "rows": lambda: print(
-        f"200,000 rows against 20,000: {simulated_run(200_000)['cpu'] / simulated_run(20_000)['cpu']:.1f}"
-    ),
-    "danube": partial(whole_run, "danube", "s4", 2, order=1, families="gaussian", horizon=3),
+    "danube": danube,
 }
 
 

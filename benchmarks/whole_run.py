@@ -1,6 +1,6 @@
 """One analysis from file to answer, which `speed` starts in a process of its own. Prints its costs as JSON.
 
-python -m benchmarks.whole_run FILE CAUSE CORES MODEL_OPTIONS_AS_JSON
+python -m benchmarks.whole_run FILE CAUSE CORES SEED MODEL_OPTIONS_AS_JSON
 """
 
 import json
@@ -15,9 +15,9 @@ import bayes_eep as eep
 MAP_FROM = 20  # variables; a network this large is asked for its map, and a smaller one for its best weights
 
 
-def whole_run(file: str, cause: str, cores: int, options: dict) -> dict[str, float]:
+def whole_run(file: str, cause: str, cores: int, seed: int, options: dict) -> dict[str, float]:
     data = eep.read(file)
-    fit = eep.Model(data, **options).fit(1, cores=cores, progress=False)
+    fit = eep.Model(data, **options).fit(seed, cores=cores, progress=False)
     found, horizon = dict(fit.diagnostics), fit.specification.horizon
     if data.shape[1] >= MAP_FROM:
         fit.propagation_map(horizon, cause)
@@ -32,5 +32,5 @@ def whole_run(file: str, cause: str, cores: int, options: dict) -> dict[str, flo
 
 
 if __name__ == "__main__":
-    file, cause, cores, options = sys.argv[1:]
-    print(json.dumps(whole_run(file, cause, int(cores), json.loads(options))))
+    file, cause, cores, seed, options = sys.argv[1:]
+    print(json.dumps(whole_run(file, cause, int(cores), int(seed), json.loads(options))))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from bayes_eep.inference.chains import Chain, ChainTask, Problem, run_chain
@@ -26,11 +27,17 @@ class Sampled(NamedTuple):
     statistics: xr.Dataset
 
 
-def _every_second(earlier: Chain, later: Chain) -> Chain:
+def _joined(earlier: Chain, later: Chain) -> Chain:
     draws, statistics = (xr.concat(pair, "draw") for pair in zip(earlier[:2], later[:2], strict=True))
-    diverged = statistics["diverging"].coarsen(draw=2).any()  # type: ignore[attr-defined]
-    kept = {"draw": slice(1, None, 2)}
-    return Chain(draws.isel(kept), statistics.isel(kept).assign(diverging=diverged), later.end)
+    return Chain(draws, statistics, later.end)
+
+
+def _thinned(chain: Chain, count: int) -> Chain:
+    """A kept draw also answers for the divergences of those dropped before it."""
+    cuts = np.arange(count + 1) * chain.draws.sizes["draw"] // count
+    diverged = np.logical_or.reduceat(chain.statistics["diverging"].to_numpy(), cuts[:-1])
+    draws, statistics = (part.isel(draw=cuts[1:] - 1) for part in chain[:2])
+    return Chain(draws, statistics.assign(diverging=("draw", diverged)), chain.end)
 
 
 def _together(chains: list[Chain]) -> Sampled:
@@ -42,41 +49,51 @@ def _together(chains: list[Chain]) -> Sampled:
 
 def _worth_doubling(draws: xr.Dataset, doublings: int) -> bool:
     """A large vine is spared hours that cannot succeed: its worst R-hat needs thrice the lowest ESS."""
-    if not doublings:
-        return False
     table = convergence_table(draws)
     hopeless = table["ess_bulk"].min() * 2**doublings < 3 * LOWEST_ESS
     return not has_converged(table) and not (hopeless and draws.sizes["edge"] > _MANY_EDGES)
 
 
 def sample(problems: dict[str, Problem], sampling: Sampling, workers: Workers) -> dict[str, Sampled]:
-    """A doubled chain is thinned, so that every vine ends with the same number of draws."""
+    """A longer chain is thinned, so that every vine ends with the same number of draws."""
     chains: dict[str, list[Chain]] = {}
-    pending = list(problems)
-    # With fewer draws even independent ones would often miss the limits, and the user has asked for haste.
-    doublings = sampling.doublings if sampling.draws * sampling.chains >= 2.5 * LOWEST_ESS else 0
-    for turn in range(doublings + 1):
+
+    def run(names: list[str], count: int, effort: int, turn: int) -> None:
         tasks = [
             ChainTask(
                 problems[name],
-                sampling.draws,
+                count,
                 sampling.tune,
-                2 ** max(turn - 1, 0),
+                effort,
                 int(random_stream(sampling.seed, "chain", name, chain, turn).integers(2**31)),
                 chains[name][chain].end if turn else None,
                 workers,
             )
             # Vines alternate, because two chains that are mostly Python code would slow each other.
             for chain in range(sampling.chains)
-            for name in pending
+            for name in names
         ]
         results = workers.map(run_chain, tasks, "Sampling further" if turn else "Sampling the posterior")
-        for i, name in enumerate(pending):
-            fresh = results[i :: len(pending)]
-            chains[name] = list(map(_every_second, chains[name], fresh)) if turn else fresh
+        for i, name in enumerate(names):
+            fresh = results[i :: len(names)]
+            chains[name] = list(map(_joined, chains[name], fresh)) if turn else fresh
+
+    def thinned(name: str) -> list[Chain]:
+        return [_thinned(chain, sampling.draws) for chain in chains[name]]
+
+    pending, half = list(problems), sampling.draws // 2
+    run(pending, sampling.draws, 1, 0)
+    # With fewer draws even independent ones would often miss the limits, and the user has asked for haste.
+    doublings = sampling.doublings if sampling.draws * sampling.chains >= 2.5 * LOWEST_ESS else 0
+    for done in range(doublings):
         pending = [
-            name for name in pending if _worth_doubling(_together(chains[name]).draws, doublings - turn)
+            name for name in pending if _worth_doubling(_together(chains[name]).draws, doublings - done)
         ]
-        if not pending:
-            break
+        if pending:
+            run(pending, half, 2**done, 2 * done + 1)
+        # Most chains miss the limits narrowly, so half of a doubling is often enough.
+        pending = [n for n in pending if not has_converged(convergence_table(_together(thinned(n)).draws))]
+        if pending:
+            run(pending, sampling.draws - half, 2**done, 2 * done + 2)
+        chains = {name: thinned(name) for name in chains}
     return {name: _together(parts) for name, parts in chains.items()}

@@ -37,7 +37,9 @@ def test_chains_grow_by_half_doublings_and_are_thinned_evenly(needed, length, mo
 
     def count_moves(task):
         clock = (task.start or {"clock": 0})["clock"] + task.effort * np.arange(1, task.draws + 1)
-        values = xr.Dataset({"clock": ("draw", clock), "needed": task.problem, "edge": [0]})
+        values = xr.Dataset(
+            {"clock": ("draw", clock), "needed": ("draw", 0 * clock + task.problem), "edge": [0]}
+        )
         return Chain(values, xr.Dataset({"diverging": ("draw", clock == 1)}), {"clock": clock[-1]})
 
     monkeypatch.setattr(sampling, "run_chain", count_moves)

@@ -17,6 +17,7 @@ from bayes_eep.inference.target import VineTarget
 from bayes_eep.workers import Workers
 
 _VISITS = 6  # to each chosen edge in one proposal, so that edges which stand in for each other can swap
+_MOST_VISITS, _SPARE_VISITS = 400, 1000  # to one collinear edge, and to all of them together
 _CLEAR_OF_BOUNDS = 6.0  # sds from 0 and from TAU_MAX, for an edge to count as Gaussian
 _CLEAR_SIGN = 4.0  # the same, for a Hamiltonian move to stay between them
 
@@ -56,6 +57,14 @@ class Surrogate:
         self._lowest, self._highest = offsets.min(axis=1), offsets.max(axis=1)
         first = np.cumsum([0, *(len(by_edge[e]) for e in self.open)])
         self._tables = first, self._row_of, nodes, offsets, profiles, coupling
+        self._visits = self._count_visits(sd)
+
+    def _count_visits(self, sd: Array) -> Array:
+        """A visit moves a tau by its sd given the other open edges, so a collinear one needs many."""
+        slopes = self._shift[1 : 2 * len(self.open) : 2]
+        inflation = sd[self.open] ** 2 * (self.precision[self.open, self.open] - np.sum(slopes**2, axis=1))
+        extra = np.clip(3 * _VISITS * (inflation - 2), 0, _MOST_VISITS)
+        return _VISITS + (extra * _SPARE_VISITS / max(extra.sum(), _SPARE_VISITS)).astype(np.int64)
 
     def _couple(self, options: list[Option]) -> tuple[Array, Array]:
         """Pairwise terms with the core integrated out, on the features 1 and tau less the mode's tau.
@@ -138,7 +147,7 @@ class Surrogate:
         """
         among = self._undecided if undecided else np.arange(len(self.open))
         chosen = rng.permutation(among)[: int(share * len(among) + rng.random())]
-        return rng.permutation(np.repeat(chosen, _VISITS))
+        return rng.permutation(np.repeat(chosen, self._visits[chosen]))
 
     def propose(
         self,

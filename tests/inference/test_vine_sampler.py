@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 
 from bayes_eep.copulas.variants import CODE_OF, TAU_MAX, variant_codes
 from bayes_eep.inference.candidates import VineData, prepare_candidate
@@ -16,6 +16,7 @@ from bayes_eep.inference.repair import build_surrogate
 from bayes_eep.inference.target import VineState
 from bayes_eep.inference.vine_sampler import VineSampler
 from bayes_eep.inference.weighted_walk import WeightedWalk, log_weight
+from bayes_eep.margins.ties import to_ranks
 from bayes_eep.vine.likelihood import Likelihood
 from bayes_eep.vine.paths import stationary_paths
 from bayes_eep.vine.selection import fit_stepwise, mbicv_penalty
@@ -154,3 +155,20 @@ def test_the_walk_corrects_a_surrogate_that_is_wrong():
     ]
     assert abs(np.mean(proposed) - mean) > 0.5 * sd
     assert abs(np.mean(draws) - mean) < 4 * sd / np.sqrt(rhat_and_ess(np.array([draws]))[1])
+
+
+def test_proposals_cross_the_ridge_of_collinear_edges():
+    rng, workers = np.random.default_rng(0), Workers(1)
+    noise = rng.normal(size=(3000, 2)) @ [[1, 0.3], [0, 1]]
+    uniforms = to_ranks(signal.lfilter([1], [1, -0.96], noise, axis=0))
+    data = VineData(uniforms, 1, Priors(), 20, Structure.d_vine([0, 1], 1))
+    target, curvature = prepare_candidate(data, workers, variant_codes(("gaussian",)))
+    surrogate = build_surrogate(target, curvature, rng, workers)[0]
+    states = [curvature.mode[1:]]
+    for _ in range(2000):
+        visits = surrogate.choose_visits(1.0, rng)
+        states.append(surrogate.propose(*states[-1], target.log_odds, visits, 1.0, rng)[:2])
+    tau = np.array([tau for _, tau in states])
+    tau = tau[:, tau.std(axis=0) > 0]
+    assert np.abs(np.triu(np.corrcoef(tau.T), 1)).max() > 0.9
+    assert rhat_and_ess(tau[None])[1].min() > 200

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +43,7 @@ def kernels() -> None:
     """svines' London vine, and the same vine with each family on all its dependent edges."""
     structure, variant, tau = london = london_vine()
     uniforms, noise = paper_ranks(folder("BAYES_EEP_DATA")), np.random.default_rng(0).random((6, 6, 3000))
-    likelihood, past, rows = (
+    likelihood, past, table = (
         Likelihood(structure, uniforms),
         windows_ending_at(uniforms, np.arange(1, 3001), 2),
         {},
@@ -67,9 +67,9 @@ def kernels() -> None:
             [cpu_seconds(f, 10) for f in ours],
             [cpu_seconds(f, 3 if name == "svines" else 1) for f in theirs],
         )
-        rows[name] = 1e3 * fast[0], slow[0] / fast[0], 1e6 * fast[1] / 3000, slow[1] / fast[1]
+        table[name] = 1e3 * fast[0], slow[0] / fast[0], 1e6 * fast[1] / 3000, slow[1] / fast[1]
     columns = ["gradient ms", "times faster", "path µs", "times faster"]
-    print(pd.DataFrame.from_dict(rows, orient="index", columns=columns).round(1).to_string(), flush=True)
+    print(pd.DataFrame.from_dict(table, orient="index", columns=columns).round(1).to_string(), flush=True)
 
 
 def whole_run(file: Path, cause: str, cores: int = 1, seed: int = 1, **options: object) -> dict[str, float]:
@@ -83,50 +83,62 @@ def whole_run(file: Path, cause: str, cores: int = 1, seed: int = 1, **options: 
     return found
 
 
-@cache
-def london(seeds: int, **options: object) -> pd.Series:
-    """The mean over seeds, because chance decides whether the chains must go on."""
-    file = folder("BAYES_EEP_DATA") / "london_paper_prep.csv"
-    return pd.DataFrame([whole_run(file, "NO", seed=1 + k, **options) for k in range(seeds)]).mean()
+def london(seed: int = 1, **options: object) -> dict[str, float]:
+    return whole_run(folder("BAYES_EEP_DATA") / "london_paper_prep.csv", "NO", seed=seed, **options)
 
 
-@cache
 def baseline_seconds() -> float:
-    seconds = cpu_seconds(partial(baseline.point_estimate, paper_ranks(folder("BAYES_EEP_DATA")), 2), 2)
+    seconds = cpu_seconds(partial(baseline.point_estimate, paper_ranks(folder("BAYES_EEP_DATA")), 2))
     print(f"  baseline: {seconds:.1f} CPU s", flush=True)
     return seconds
 
 
-def simulated_seconds(rows: int) -> float:
+def compare(seeds: int, **options: object) -> None:
+    """The baseline, one core and two cores take turns, because a shared machine's speed drifts.
+
+    Times are means over seeds, because chance decides whether the chains must go on.
+    """
+    baselines, one, two = [], [], []
+    for seed in range(1, seeds + 1):
+        baselines.append(baseline_seconds())
+        one.append(london(seed, **options))
+        baselines.append(baseline_seconds())
+        two.append(london(seed, cores=2, **options))
+    alone, paired = pd.DataFrame(one).mean(), pd.DataFrame(two).mean()
+    print(f"Whole run over baseline: {alone.cpu / np.mean(baselines):.2f}")
+    print(f"Two cores against one: {alone.wall / paired.wall:.2f}")
+    print(f"A new impact, of the whole run: {alone.new_impact / alone.cpu:.2%}", flush=True)
+
+
+def order() -> None:
+    low, high = (london(families="archimedean", order=p)["cpu"] for p in (2, 10))
+    print(f"Order 10 against 2: {high / low:.2f}", flush=True)
+
+
+def simulated_seconds(length: int) -> float:
     """On a series from svines' London vine."""
-    series = stationary_paths(london_vine(), rows, 1, np.random.default_rng(0))[..., 0]
+    series = stationary_paths(london_vine(), length, 1, np.random.default_rng(0))[..., 0]
     with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch) / f"{rows}_rows.csv"
+        file = Path(scratch) / f"{length}_rows.csv"
         pd.DataFrame(series, columns=list("abcdef")).to_csv(file, index=False)
         return whole_run(file, "b", families="archimedean")["cpu"]
+
+
+def rows() -> None:
+    few, many = map(simulated_seconds, (20_000, 200_000))
+    print(f"200,000 rows against 20,000: {many / few:.2f}", flush=True)
 
 
 def danube() -> None:
     whole_run(folder("BAYES_EEP_DATA") / "danube.csv", "s4", 2, order=1, families="gaussian", horizon=3)
 
 
-def show(title: str, ratio: Callable[[], float]) -> Callable[[], None]:
-    return lambda: print(f"{title}: {ratio():.2f}", flush=True)
-
-
-archimedean, stack = partial(london, 3, families="archimedean"), partial(london, 1)
 PARTS: dict[str, Callable[[], None]] = {
     "kernels": kernels,
-    "archimedean": show("Archimedean run over baseline", lambda: archimedean().cpu / baseline_seconds()),
-    "stack": show("Default run over baseline", lambda: stack().cpu / baseline_seconds()),
-    "cores": show("Two cores against one", lambda: archimedean().wall / archimedean(cores=2).wall),
-    "stack_cores": show("Two cores against one, default run", lambda: stack().wall / stack(cores=2).wall),
-    "order": show(
-        "Order 10 against 2", lambda: london(1, families="archimedean", order=10).cpu / archimedean().cpu
-    ),
-    "rows": show(
-        "200,000 rows against 20,000", lambda: simulated_seconds(200_000) / simulated_seconds(20_000)
-    ),
+    "archimedean": partial(compare, 3, families="archimedean"),
+    "stack": partial(compare, 1),
+    "order": order,
+    "rows": rows,
     "danube": danube,
 }
 

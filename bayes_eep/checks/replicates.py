@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_eep.arrays import Array
-from bayes_eep.copulas.lanes import WIDTH
+from bayes_eep.copulas.vectorise import WIDTH
 from bayes_eep.inference.posterior import Posterior
 from bayes_eep.margins.transform import MarginDraw, Margins
 from bayes_eep.results import by_draw

@@ -7,11 +7,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from bayes_eep.arrays import Array
-from bayes_eep.copulas.lanes import Lanes, where
+from bayes_eep.copulas.lanes import Lanes, lift, where
 
-_LN2_HIGH = 0.693145751953125  # few bits, so that its integer multiples are exact
-_LN2_LOW = 1.4286068203094173e-06
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, as an exponent, in the lowest bits
 _ONE_BITS, _HALF_ROOT_BITS, _TWO_52_BITS = (int(np.float64(x).view(np.int64)) for x in (1, 0.5**0.5, 2**52))
 
 
@@ -25,7 +23,7 @@ _ATANH_SERIES = _economised([2 / (2 * k + 3) for k in range(14)], (0, 0.02944), 
 
 
 def polynomial(x: Lanes, coefficients: Sequence[Lanes | float]) -> Lanes:
-    total = x.lift(coefficients[-1])
+    total = lift(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
@@ -52,8 +50,8 @@ def _power_and_rest(x: Lanes) -> tuple[Lanes, Lanes]:
     x = maximum(x, -300.0)
     shifted = x * (1 / math.log(2)) + _ROUNDER
     whole = shifted - _ROUNDER
-    r = x - whole * _LN2_HIGH - whole * _LN2_LOW
-    return shifted.on_bits(("shl", 52), ("add", _ONE_BITS)), r * r * polynomial(r, _EXP_SERIES) + r
+    r = x - whole * math.log(2)
+    return shifted.on_bits(("shl", 52)), r * r * polynomial(r, _EXP_SERIES) + r
 
 
 def exp(x: Lanes) -> Lanes:
@@ -89,6 +87,19 @@ def softplus(x: Lanes) -> tuple[Lanes, Lanes]:
     """log(1 + exp(x)) and its derivative."""
     small = exp(-abs(x))
     return maximum(x, 0.0) + log1p(small), where(x > 0.0, 1.0, small) / (1 + small)
+
+
+SETTLED = 2e-3  # a `root_step` this small leaves an error below its fourth power
+
+
+def root_step(miss: Lanes, slope: Lanes, bend: Lanes, third: Lanes) -> Lanes:
+    """Householder's step from a function and three derivatives, kept within four times Newton's."""
+    over = 1 / slope
+    newton = miss * over
+    curving = newton * bend * over
+    upper = maximum(1 - 0.5 * curving, 0.25)
+    lower = 1 - curving + newton * newton * (third * over * (1 / 6))
+    return newton * upper / minimum(maximum(lower, 0.25 * upper), 4 * upper)
 
 
 CURVE_LENGTH = 22

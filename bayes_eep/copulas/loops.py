@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_eep.copulas import scales
 from bayes_eep.copulas.families import Terms, clayton, frank, gaussian, gumbel, joe, student
-from bayes_eep.copulas.lanes import Constants, Lanes, vector_loop, where
+from bayes_eep.copulas.lanes import Constants, Lanes, where
+from bayes_eep.copulas.vectorise import vector_loop
 
 FAMILIES = {
     "gaussian": gaussian,

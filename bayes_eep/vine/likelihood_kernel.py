@@ -129,7 +129,9 @@ def sweep(
             e, out = step[_EDGE], adjoints + step[_OUTPUT]
             flags = counted[e, start:]
             for i in range(tile):
-                weights[i] = flags[i] * (i >= order)
+                weights[i] = flags[i]
+            for i in range(order):
+                weights[i] = 0.0
             upstream = (step[_READ], step[_READ + 1], weight, out, out + stride)
             partials = _nine(store + step[_PARTIALS], tile)
             loops.pull_back(family[e], constants[e], work, upstream + partials, pulled, tile)

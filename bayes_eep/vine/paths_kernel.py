@@ -8,8 +8,8 @@ from bayes_eep.arrays import Array
 from bayes_eep.copulas import loops
 from bayes_eep.copulas.compiler import inner_kernel
 from bayes_eep.copulas.elementary import log
-from bayes_eep.copulas.lanes import vector_loop
 from bayes_eep.copulas.scales import NORMAL, UNIFORM, clip, to_uniform
+from bayes_eep.copulas.vectorise import vector_loop
 
 SCRATCH_ROWS = 4
 Graph = tuple[Array, Array, Array, Array]  # wiring, spans, chains, innovation slots

@@ -1,6 +1,6 @@
 """Gumbel: C(u, v) = exp(-A), A = (x^θ + y^θ)^(1/θ), x = -log u, y = -log v; dependent in the upper tail."""
 
-from bayes_eep.copulas.elementary import exp, expm1, log, log1p, maximum, minimum
+from bayes_eep.copulas.elementary import SETTLED, exp, expm1, log, log1p, maximum, minimum, root_step
 from bayes_eep.copulas.families import Term, Terms
 from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
 from bayes_eep.copulas.scales import UNIFORM
@@ -50,7 +50,7 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
 
 
 def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    """Solve x (e^t - 1) + (θ - 1) t = -log w for t = log(A / x), by Halley's method from above."""
+    """Solve x (e^t - 1) + (θ - 1) t = -log w for t = log(A / x), starting above the root."""
     theta = constants[0]
     excess = theta - 1
     x, target = -log(u), -log(w)
@@ -58,9 +58,8 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     def improve(t: Lanes) -> tuple[Lanes, Lanes]:
         grown = x * expm1(t)
         miss, bend = grown + excess * t - target, grown + x
-        slope = bend + excess
-        step = miss * slope / (slope * slope - 0.5 * miss * bend)
-        return t - step, abs(step) > 1e-4 * minimum(t, 1.0)
+        step = root_step(miss, bend + excess, bend, bend)
+        return t - step, abs(step) > SETTLED * minimum(t, 1.0)
 
     t = iterate(minimum(target / (x + excess), log1p(target / x)), improve)
     norm, log_y = x * exp(t), log(-expm1(-theta * t)) * (1 / theta)

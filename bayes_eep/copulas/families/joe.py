@@ -2,7 +2,17 @@
 
 from scipy import optimize, special
 
-from bayes_eep.copulas.elementary import exp, expm1, log, log1p, maximum, minimum, softplus
+from bayes_eep.copulas.elementary import (
+    SETTLED,
+    exp,
+    expm1,
+    log,
+    log1p,
+    maximum,
+    minimum,
+    root_step,
+    softplus,
+)
 from bayes_eep.copulas.families import Term, Terms
 from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
 from bayes_eep.copulas.scales import UNIFORM
@@ -75,9 +85,9 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     def improve(t: Lanes) -> tuple[Lanes, Lanes]:
         (first, p), (second, q) = softplus(t - log_a), softplus(t)
         miss, slope = k * first + inverse * second - target, k * p + inverse * q
-        bend = k * p * (1 - p) + inverse * q * (1 - q)
-        step = miss * slope / maximum(slope * slope - 0.5 * miss * bend, 0.25 * slope * slope)
-        return t - step, abs(step) > 1e-4
+        bend_p, bend_q = k * p * (1 - p), inverse * q * (1 - q)
+        step = root_step(miss, slope, bend_p + bend_q, bend_p * (1 - 2 * p) + bend_q * (1 - 2 * q))
+        return t - step, abs(step) > SETTLED
 
     # Each of these bounds the root from above: the two sum's parts alone, and its asymptote.
     alone = target / k

@@ -64,14 +64,24 @@ def expm1(x: Lanes) -> Lanes:
     return power * rest + (power - 1)
 
 
-def log(x: Lanes) -> Lanes:
-    """For positive, normal x."""
+def split_log(x: Lanes) -> tuple[Lanes, Lanes]:
+    """For positive, normal x: a multiple of log 2, and the number near 1 whose log makes up the rest."""
     centred = x.on_bits(("add", _ONE_BITS - _HALF_ROOT_BITS))
     exponent = centred.on_bits(("lshr", 52), ("or_", _TWO_52_BITS)) - (2.0**52 + 1023)
-    mantissa = centred.on_bits(("and_", 2**52 - 1), ("add", _HALF_ROOT_BITS))
+    return exponent * math.log(2), centred.on_bits(("and_", 2**52 - 1), ("add", _HALF_ROOT_BITS))
+
+
+def log(x: Lanes) -> Lanes:
+    whole, mantissa = split_log(x)
     s = (mantissa - 1) / (mantissa + 1)
     square = s * s
-    return exponent * math.log(2) + s * (square * polynomial(square, _ATANH_SERIES) + 2)
+    return whole + s * (square * polynomial(square, _ATANH_SERIES) + 2)
+
+
+def log_bound(x: Lanes) -> Lanes:
+    """At most 0.06 above log(x), from the bit pattern alone. It is enough to start an iteration."""
+    leading = x.on_bits(("lshr", 20), ("or_", _TWO_52_BITS)) - (2.0**52 + 1023 * 2.0**32)
+    return leading * (math.log(2) / 2**32) + 0.0597
 
 
 def log_near_one(x: Lanes, less_one: Lanes) -> Lanes:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_eep.copulas import scales
+from bayes_eep.copulas.elementary import log, split_log
 from bayes_eep.copulas.families import Terms, clayton, frank, gaussian, gumbel, joe, student
 from bayes_eep.copulas.lanes import Constants, Lanes, where
 from bayes_eep.copulas.vectorise import vector_loop
@@ -45,29 +46,48 @@ def _unrotated(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> 
     return family.terms(constants, _enter(family, u, constants[SIGN_U]), _enter(family, v, constants[SIGN_V]))
 
 
-def _values(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+def _conditionals(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
     terms = _unrotated(family, constants, u, v)
     return [
-        terms.log_density.value,
         _reflect(family, terms.u_given_v.value, constants[SIGN_U]),
         _reflect(family, terms.v_given_u.value, constants[SIGN_V]),
     ]
 
 
 def _log_density(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
-    return _values(family, constants, u, v)[:1]
+    terms = _unrotated(family, constants, u, v)
+    return [terms.log_density.value + log(terms.factor) if terms.factor else terms.log_density.value]
 
 
-def _derivatives(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
-    """The three values, then the unrotated derivatives of each, which `_pull_back` takes."""
-    partials = [partial for term in _unrotated(family, constants, u, v) for partial in term[1:]]
-    return _values(family, constants, u, v) + partials
+def _values(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+    return _log_density(family, constants, u, v) + _conditionals(family, constants, u, v)
+
+
+def _accumulate(
+    family: ModuleType, constants: Constants, u: Lanes, v: Lanes, counts: Lanes, total: Lanes, product: Lanes
+) -> list[Lanes]:
+    """The two conditionals, after a running sum that stands as total + log(product). `counts` is 0 or 1."""
+    terms = _unrotated(family, constants, u, v)
+    total = total + counts * terms.log_density.value
+    if terms.factor:
+        whole, product = split_log(where(counts > 0.0, product * terms.factor, product))
+        total = total + whole
+    return [total, product, *_conditionals(family, constants, u, v)]
+
+
+def _partials(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
+    """The unrotated derivatives of the log density and both conditionals, which `_pull_back` takes."""
+    return [partial for term in _unrotated(family, constants, u, v)[:3] for partial in term[1:]]
+
+
+def _with_partials(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *rest: Lanes) -> list[Lanes]:
+    return _accumulate(family, constants, u, v, *rest) + _partials(family, constants, u, v)
 
 
 def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *rest: Lanes) -> list[Lanes]:
     """From the adjoints of the three values to those of u, v and the parameter."""
     weight, of_u, of_v = rest[:3]
-    partials = _derivatives(family, constants, u, v)[3:] if family is gaussian else rest[3:]
+    partials = _partials(family, constants, u, v) if family is gaussian else rest[3:]
     of_u, of_v = of_u * constants[SIGN_U], of_v * constants[SIGN_V]
     by_u, by_v, by_parameter = (
         weight * partials[i] + of_u * partials[3 + i] + of_v * partials[6 + i] for i in range(3)
@@ -92,7 +112,8 @@ def _by_family(formula: Callable[..., list[Lanes]]) -> Any:
 
 values = _by_family(_values)
 log_density = _by_family(_log_density)
-derivatives = _by_family(_derivatives)
+accumulate = _by_family(_accumulate)
+accumulate_with_partials = _by_family(_with_partials)
 pull_back = _by_family(_pull_back)
 inverse = _by_family(_inverse)
 
@@ -103,3 +124,4 @@ convert = vector_loop(lambda c, x: scales.to_uniform(c, x)[:1], lambda c, x: sca
 copy = vector_loop(lambda _, x: [x])
 add = vector_loop(lambda _, x, y: [x + y])
 add_product = vector_loop(lambda _, x, y, z: [x + y * z])
+add_log = vector_loop(lambda _, x, y: [x + log(y)])

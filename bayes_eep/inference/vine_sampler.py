@@ -13,6 +13,7 @@ from bayes_eep.inference.weighted_walk import WeightedWalk, log_weight
 _JUMP_ACCEPTANCE = 0.3
 _WHOLE = 0.7  # the share from which a jump counts as a fresh draw of the whole vine
 _FEWEST_PILOTS = 8
+_WALK_GAIN = 1.5  # jumps that one step of the weighted walk is worth
 _DIVIDED_BELOW = 0.2  # the share below which glides move the taus for less
 _DIVIDED_GLIDES, _MOST_DIVIDED_JUMPS = 2.0, 40  # for one draw
 
@@ -55,7 +56,10 @@ class VineSampler:
     ) -> tuple[VineState, dict[str, float]]:
         """Moves are picked independently from one mixture, so that jumps and glides stay reversible."""
         share = float(np.exp(self._log_share))
-        fresh = 0.7 / (share * self._acceptance)  # the jumps that make a nearly fresh draw
+        walk = None if tune else self.walk
+        fresh = 0.7 / (
+            share * self._acceptance * (_WALK_GAIN if walk else 1)
+        )  # moves for a fresh draw
         if self.divided:
             jumps = min(fresh * 1.5, _MOST_DIVIDED_JUMPS)
             wanted, glide_chance = self.effort * (jumps + _DIVIDED_GLIDES), 1 / (1 + jumps / _DIVIDED_GLIDES)
@@ -65,7 +69,6 @@ class VineSampler:
             glide_chance *= bool(len(self.surrogate.smooth)) and not self.jumps_only
         turns = (1 if share > _WHOLE else 2) if tune and not self.divided else int(wanted + rng.random())
         glides = rng.random(turns) < glide_chance
-        walk = None if tune else self.walk
         accepted, diverged, moves = [], False, turns
         for glide in glides:
             if glide:

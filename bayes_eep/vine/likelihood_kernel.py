@@ -83,18 +83,14 @@ def sweep(
     """
     order, first_row, end_row, tile, stride, adjoints = sizes
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
-    density, weight = 2 * adjoints, 2 * adjoints + tile
+    sums, weight = (2 * adjoints, 2 * adjoints + tile), 2 * adjoints + 2 * tile
     pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
-    densities, weights, scores = (
-        work[density:weight],
-        work[weight : pulled[0]],
-        work[pulled[2] : store - tile],
-    )
-    # Summed place by place, so that the loop over a tile has neither a remainder nor a reduction.
-    totals = work[store - tile : store]
-    for i in range(tile):
-        totals[i] = 0.0
+    totals, products = work[sums[0] : sums[1]], work[sums[1] : weight]
+    weights, scores = work[weight : pulled[0]], work[pulled[2] : store]
+    total = 0.0
     for start in range(first_row, end_row, tile - order):
+        for i in range(tile):
+            totals[i], products[i] = 0.0, 1.0
         for j in range(len(data)):
             target, origin = work[(j + 1) * stride - tile :], data[j, start:]
             for i in range(tile):
@@ -109,17 +105,25 @@ def sweep(
                         loops.convert_with_slope(scale, work, work, reads, converted, tile)
                     else:
                         loops.convert(scale, work, work, reads, converted[:1], tile)
-            arguments, results = (step[_READ], step[_READ + 1]), (density, out, out + stride)
-            if reverse and family[e] != loops.RECOMPUTED:
-                loops.derivatives(family[e], constants[e], work, arguments, results + _nine(at, tile), tile)
-            else:
-                loops.values(family[e], constants[e], work, arguments, results, tile)
             flags = counted[e, start:]
             for i in range(tile):
-                totals[i] += densities[i] * flags[i]
-            if by_chunk.size:
-                for i in range(order, tile):
-                    by_chunk[-1, chunk_of[start + i]] += densities[i] * flags[i]
+                weights[i] = flags[i]
+            arguments, results = (step[_READ], step[_READ + 1], weight, *sums), (*sums, out, out + stride)
+            if reverse and family[e] != loops.RECOMPUTED:
+                stored = results + _nine(at, tile)
+                loops.accumulate_with_partials(family[e], constants[e], work, arguments, stored, tile)
+            else:
+                loops.accumulate(family[e], constants[e], work, arguments, results, tile)
+        loops.add_log(0, work, work, sums, sums[:1], tile)
+        for i in range(order):
+            totals[i] = 0.0
+        of_tile = 0.0
+        for i in range(tile):
+            of_tile += totals[i]
+        total += of_tile
+        if by_chunk.size:
+            for i in range(tile):
+                by_chunk[-1, chunk_of[start + i]] += totals[i]
         if not reverse:
             continue
         zeroed = work[adjoints : 2 * adjoints]
@@ -161,9 +165,6 @@ def sweep(
         for j in range(len(by_row)):
             for i in range(tile):
                 by_row[j, start + i] += work[adjoints + (j + 1) * stride - tile + i]
-    total = 0.0
-    for i in range(order, tile):
-        total += totals[i]
     return total
 
 

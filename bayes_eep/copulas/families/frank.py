@@ -4,9 +4,9 @@ import math
 
 from scipy import optimize, special
 
-from bayes_eep.copulas.elementary import exp, expm1, log, log_near_one
+from bayes_eep.copulas.elementary import exp, expm1, log_near_one
 from bayes_eep.copulas.families import Term, Terms
-from bayes_eep.copulas.lanes import Constants, Lanes
+from bayes_eep.copulas.lanes import Constants, Lanes, lift
 from bayes_eep.copulas.scales import UNIFORM
 
 SCALE = UNIFORM
@@ -37,12 +37,12 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
         return Term(h, theta * h * (h - 1), density, v * both - h * (u + sum_by_theta))
 
     log_density = Term(
-        log(density),
+        lift(0),
         theta * (2 * h_v - 1),
         theta * (2 * h_u - 1),
         (1 / theta + floor / height) - u - v - 2 * sum_by_theta,
     )
-    return Terms(log_density, conditional(h_u, v, u).swapped(), conditional(h_v, u, v))
+    return Terms(log_density, conditional(h_u, v, u).swapped(), conditional(h_v, u, v), density)
 
 
 def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:

@@ -1,6 +1,6 @@
 """Gumbel: C(u, v) = exp(-A), A = (x^θ + y^θ)^(1/θ), x = -log u, y = -log v; dependent in the upper tail."""
 
-from bayes_eep.copulas.elementary import SETTLED, exp, expm1, log, log1p, maximum, minimum, root_step
+from bayes_eep.copulas.elementary import SETTLED, exp, expm1, log, log_bound, maximum, minimum, root_step
 from bayes_eep.copulas.families import Term, Terms
 from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
 from bayes_eep.copulas.scales import UNIFORM
@@ -35,17 +35,18 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
         by_own = (shifted * share - x - excess) * over
         return Term(h, h * by_own, h * shifted * other_slope, h * (log_x - shifted * norm_by_theta))
 
-    factor = shifted + excess + excess * over_shifted
+    lean = shifted + excess + excess * over_shifted
     log_density = Term(
-        x + y - norm + excess * (log_x + log_y) - log(norm / shifted),
-        (factor * share_x - x - excess) * over_ux,
-        (factor * share_y - y - excess) * over_vy,
-        log_x + log_y + over_shifted - factor * norm_by_theta,
+        x + y - norm + excess * (log_x + log_y),
+        (lean * share_x - x - excess) * over_ux,
+        (lean * share_y - y - excess) * over_vy,
+        log_x + log_y + over_shifted - lean * norm_by_theta,
     )
     return Terms(
         log_density,
         conditional(y, log_y, share_y, over_vy, share_x * over_ux).swapped(),
         conditional(x, log_x, share_x, over_ux, share_y * over_vy),
+        shifted / norm,
     )
 
 
@@ -61,6 +62,6 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
         step = root_step(miss, bend + excess, bend, bend)
         return t - step, abs(step) > SETTLED * minimum(t, 1.0)
 
-    t = iterate(minimum(target / (x + excess), log1p(target / x)), improve)
+    t = iterate(minimum(target / (x + excess), log_bound(1 + target / x)), improve)
     norm, log_y = x * exp(t), log(-expm1(-theta * t)) * (1 / theta)
     return exp(-norm * exp(log_y)), exp(norm * expm1(log_y) + excess * log_y)

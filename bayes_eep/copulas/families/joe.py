@@ -8,6 +8,7 @@ from bayes_eep.copulas.elementary import (
     expm1,
     log,
     log1p,
+    log_bound,
     maximum,
     minimum,
     root_step,
@@ -61,17 +62,18 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     total = 1 - not_a * not_b
     over_shifted = 1 / (excess + total)
     bend = total * over_shifted - 1
-    factor = theta * bend - excess
+    lean = theta * bend - excess
     log_density = Term(
-        (inverse - 2) * log_sum + excess * (x + y) + log(excess + total),
-        -(excess + factor * pull_a) * over_u,
-        -(excess + factor * pull_b) * over_v,
+        (inverse - 2) * log_sum + excess * (x + y),
+        -(excess + lean * pull_a) * over_u,
+        -(excess + lean * pull_b) * over_v,
         x + y + over_shifted + power_by_theta + bend * sum_by_theta,
     )
     return Terms(
         log_density,
         conditional(y, x, not_a, (pull_b, pull_a), (over_v, over_u)).swapped(),
         conditional(x, y, not_b, (pull_a, pull_b), (over_u, over_v)),
+        excess + total,
     )
 
 
@@ -91,7 +93,7 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
 
     # Each of these bounds the root from above: the two sum's parts alone, and its asymptote.
     alone = target / k
-    start = minimum(log(expm1(target)), log_a + alone + log(-expm1(-alone)))
+    start = minimum(log_bound((1 - w) / w), log_a + alone + log_bound(alone / (1 + 0.5 * alone)))
     t = iterate(minimum(start, target + k * log_a), improve)
     minus_log_b, not_b = softplus(-t)
     return -expm1(minus_log_b * -inverse), w * exp(-k * (minus_log_b + log_a)) * -expm1(log_a) / not_b

@@ -57,9 +57,7 @@ class VineSampler:
         """Moves are picked independently from one mixture, so that jumps and glides stay reversible."""
         share = float(np.exp(self._log_share))
         walk = None if tune else self.walk
-        fresh = 0.7 / (
-            share * self._acceptance * (_WALK_GAIN if walk else 1)
-        )  # moves for a fresh draw
+        fresh = 0.7 / (share * self._acceptance * (_WALK_GAIN if walk else 1))  # moves for a fresh draw
         if self.divided:
             jumps = min(fresh * 1.5, _MOST_DIVIDED_JUMPS)
             wanted, glide_chance = self.effort * (jumps + _DIVIDED_GLIDES), 1 / (1 + jumps / _DIVIDED_GLIDES)

@@ -44,7 +44,11 @@ def solve(_, x, y):
     return [lanes.iterate(elementary.log1p(target), improve), target]
 
 
-LOOP = vector_loop(*(partial(random_formula, seed, ON_LANES) for seed in SEEDS), solve)
+def logarithms(_, x, y):
+    return [elementary.log_bound(x), elementary.log(y)]
+
+
+LOOP = vector_loop(*(partial(random_formula, seed, ON_LANES) for seed in SEEDS), solve, logarithms)
 
 
 @numba.njit(error_model="numpy")
@@ -62,6 +66,14 @@ def test_a_formula_cut_into_stages_agrees_with_numpy_and_writes_nothing_else(see
     np.testing.assert_allclose(work, expected, rtol=1e-11, atol=1e-13)
     inputs = (lanes.step("input", k) for k in range(2))
     assert len(Plan(random_formula(seed, ON_LANES, lanes.Constants(), *inputs)).parts) > 3
+
+
+def test_the_bound_on_a_logarithm_is_close_and_from_above():
+    x = np.exp(np.random.default_rng(0).uniform(-600, 600, 64 * WIDTH))
+    work = np.array([x, x])
+    in_place(len(SEEDS) + 1, np.zeros(1), work.ravel(), len(x), len(x))
+    np.testing.assert_allclose(work[0], np.log(x), rtol=1e-13)
+    np.testing.assert_allclose(work[1] - np.log(x), 0.03, atol=0.03)
 
 
 def test_an_iteration_goes_on_until_its_slowest_lane_has_settled():

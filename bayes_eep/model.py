@@ -159,7 +159,7 @@ class Model:
         self,
         seed: int | None = None,
         *,
-        draws: int = 600,
+        draws: int = 500,
         tune: int = 40,
         chains: int = 4,
         doublings: int = 3,

@@ -111,7 +111,7 @@ GROUPS = {
         Flag("psi0", "priors", "an edge in tree t is dependent with chance psi0^t (0.9)", _one("P", float)),
     ],
     "sampling": [
-        Flag("draws", "sampling", "draws in each chain (600)", _COUNT),
+        Flag("draws", "sampling", "draws in each chain (500)", _COUNT),
         Flag("tune", "sampling", "tuning steps (40)", _COUNT),
         Flag("chains", "sampling", "chains (4)", _COUNT),
         Flag("doublings", "sampling", "how often chains that have not converged may double (3)", _COUNT),

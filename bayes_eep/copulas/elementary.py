@@ -18,6 +18,7 @@ def _economised(series: Sequence[float], domain: Sequence[float], degree: int) -
     return list(short.convert(kind=Polynomial).coef)
 
 
+# With one term fewer, a weak Clayton's inverse loses digits in the far tails.
 _EXP_SERIES = _economised([1 / math.factorial(k + 2) for k in range(18)], (-0.3466, 0.3466), 8)
 _ATANH_SERIES = _economised([2 / (2 * k + 3) for k in range(14)], (0, 0.02944), 5)
 

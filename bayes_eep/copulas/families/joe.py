@@ -78,22 +78,22 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
 
 
 def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    """Solve k softplus(t - log a) + (1 - k) softplus(t) = -log w for t = logit b, where k = 1 - 1/θ."""
+    """Solve k s + log(1 + z) / θ = -log w for s, where z = a (e^s - 1) = b / (1 - b) and k = 1 - 1/θ."""
     theta = constants[0]
     inverse = 1 / theta
     k = 1 - inverse
     log_a, target = theta * log1p(-u), -log(w)
+    a = exp(log_a)
 
-    def improve(t: Lanes) -> tuple[Lanes, Lanes]:
-        (first, p), (second, q) = softplus(t - log_a), softplus(t)
-        miss, slope = k * first + inverse * second - target, k * p + inverse * q
-        bend_p, bend_q = k * p * (1 - p), inverse * q * (1 - q)
-        step = root_step(miss, slope, bend_p + bend_q, bend_p * (1 - 2 * p) + bend_q * (1 - 2 * q))
-        return t - step, abs(step) > SETTLED
+    def improve(s: Lanes) -> tuple[Lanes, Lanes]:
+        z = a * expm1(s)
+        p = (a + z) / (1 + z)
+        bend = inverse * p * (1 - p)
+        step = root_step(k * s + inverse * log1p(z) - target, k + inverse * p, bend, bend * (1 - 2 * p))
+        return s - step, abs(step) > SETTLED * minimum(s, 1.0)
 
-    # Each of these bounds the root from above: the two sum's parts alone, and its asymptote.
-    alone = target / k
-    start = minimum(log_bound((1 - w) / w), log_a + alone + log_bound(alone / (1 + 0.5 * alone)))
-    t = iterate(minimum(start, target + k * log_a), improve)
-    minus_log_b, not_b = softplus(-t)
+    # Each of these bounds the root from above: the tangent at 0, the asymptote, and z <= (1 - w) / w.
+    start = minimum(target / (k + inverse * a), target - inverse * log_a)
+    s = iterate(minimum(start, log_bound(1 + (1 - w) / (w * a))), improve)
+    minus_log_b, not_b = softplus(-log_a - log(expm1(s)))
     return -expm1(minus_log_b * -inverse), w * exp(-k * (minus_log_b + log_a)) * -expm1(log_a) / not_b

@@ -20,7 +20,7 @@ KEPT_BYTES = 500e6
 MOST_VALUES = 2e10  # simulated values in all
 MOST_VALUES_AT_ONCE = 4e7  # for one draw
 _BITS = 30
-_TASKS = 32
+_TASKS = 64
 
 
 @lru_cache(maxsize=4)

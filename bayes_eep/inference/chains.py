@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,6 +158,8 @@ def _dispersed_start(problem: Problem, rng: np.random.Generator) -> steps.Point:
 
 def run_chain(task: ChainTask) -> Chain:
     problem, total, end = task.problem, task.tune + task.draws, {}
+    # Cores that have run out of chains help with this one's likelihood.
+    problem = replace(problem, target=problem.target.shared(task.workers.if_idle))
     start = task.start or _dispersed_start(problem, np.random.default_rng([task.seed, 1]))
     with ExitStack() as building:
 

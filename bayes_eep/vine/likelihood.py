@@ -22,7 +22,7 @@ from bayes_eep.vine.structure import Structure
 
 _CAPTURE_BYTES = 100e6
 _CACHE_BYTES = 6e6
-_WORTH_SHARING, _PIECES = 600_000, 8  # pair densities in one pass
+_WORTH_HALVING, _MOST_PIECES = 300_000, 8  # pair densities that repay two pieces
 _buffers = threading.local()
 
 
@@ -136,8 +136,7 @@ class Likelihood:
 
         def over(starts: range) -> tuple[float, Array]:
             gradient = np.zeros(len(family) if reverse else 0)
-            value = in_turn(
-                sweep,
+            value = sweep(
                 plan,
                 (structure.order, starts.start, starts.stop, tile, stride, values),
                 family,
@@ -151,10 +150,12 @@ class Likelihood:
             return value, gradient * slope if reverse else gradient
 
         starts = range(0, len(self._kept), tile - structure.order)
-        if self._each is None or outputs or len(plan) * len(self._kept) < _WORTH_SHARING:
-            return over(starts)
-        cuts = np.linspace(0, len(starts), _PIECES + 1).astype(int)
-        totals, gradients = zip(*self._each(over, (starts[a:b] for a, b in pairwise(cuts))), strict=True)
+        count = min(2 * (len(plan) * len(self._kept) // _WORTH_HALVING), _MOST_PIECES)
+        if self._each is None or outputs or not count:
+            return in_turn(over, starts)
+        cuts = np.linspace(0, len(starts), count + 1).astype(int)
+        pieces = in_turn(self._each, over, [starts[a:b] for a, b in pairwise(cuts)])
+        totals, gradients = zip(*pieces, strict=True)
         return sum(totals), np.sum(gradients, axis=0)
 
 

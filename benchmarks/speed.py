@@ -2,7 +2,7 @@
 
 BAYES_EEP_DATA=FOLDER BAYES_EEP_REFERENCE=FOLDER python -m benchmarks.speed [PART ...]
 
-The kernels alone take seconds. `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=""` limits them to AVX2.
+The kernels alone take two minutes. `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=""` limits them to AVX2.
 """
 
 import argparse
@@ -63,10 +63,12 @@ def kernels() -> None:
             np.testing.assert_allclose(ours[0]()[0], theirs[0]()[0])
             # The library's paths fail their own round trip after a few extreme pasts.
             assert np.mean(np.abs(to_uniform(ours[1]()) - theirs[1]()) < 1e-4) > 0.998
-        fast, slow = (
-            [cpu_seconds(f, 10) for f in ours],
-            [cpu_seconds(f, 3 if name == "svines" else 1) for f in theirs],
-        )
+        # In turns, so that both sides get their chance of a quiet moment.
+        turns = [
+            [cpu_seconds(f, 5) for f in ours] + [cpu_seconds(f) for f in theirs]
+            for _ in range(5 if name == "svines" else 2)
+        ]
+        fast, slow = np.min(turns, axis=0).reshape(2, 2)
         table[name] = 1e3 * fast[0], slow[0] / fast[0], 1e6 * fast[1] / 3000, slow[1] / fast[1]
     columns = ["gradient ms", "times faster", "path µs", "times faster"]
     print(pd.DataFrame.from_dict(table, orient="index", columns=columns).round(1).to_string(), flush=True)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from bayes_eep.arrays import Array
-from bayes_eep.copulas.lanes import Lanes, lift, where
+from bayes_eep.copulas.lanes import Lanes, iterate, lift, where
 
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, as an exponent, in the lowest bits
 _ONE_BITS, _HALF_ROOT_BITS, _TWO_52_BITS = (int(np.float64(x).view(np.int64)) for x in (1, 0.5**0.5, 2**52))
+_SETTLED = 2e-3  # a `_root_step` this small leaves an error below its fourth power
 
 
 def _economised(series: Sequence[float], domain: Sequence[float], degree: int) -> list[float]:
@@ -94,16 +95,17 @@ def log1p(x: Lanes) -> Lanes:
     return log_near_one(1 + x, x)
 
 
-def softplus(x: Lanes) -> tuple[Lanes, Lanes]:
-    """log(1 + exp(x)) and its derivative."""
-    small = exp(-abs(x))
-    return maximum(x, 0.0) + log1p(small), where(x > 0.0, 1.0, small) / (1 + small)
+def positive_root(start: Lanes, derivatives: Callable[[Lanes], Sequence[Lanes]]) -> Lanes:
+    """`derivatives` gives the function's value at a point, and its first three derivatives."""
+
+    def improve(x: Lanes) -> tuple[Lanes, Lanes]:
+        step = _root_step(*derivatives(x))
+        return x - step, abs(step) > _SETTLED * minimum(x, 1.0)
+
+    return iterate(start, improve)
 
 
-SETTLED = 2e-3  # a `root_step` this small leaves an error below its fourth power
-
-
-def root_step(miss: Lanes, slope: Lanes, bend: Lanes, third: Lanes) -> Lanes:
+def _root_step(miss: Lanes, slope: Lanes, bend: Lanes, third: Lanes) -> Lanes:
     """Householder's step from a function and three derivatives, kept within four times Newton's."""
     over = 1 / slope
     newton = miss * over

@@ -56,7 +56,8 @@ def _conditionals(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) 
 
 def _log_density(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
     terms = _unrotated(family, constants, u, v)
-    return [terms.log_density.value + log(terms.factor) if terms.factor else terms.log_density.value]
+    rest = terms.log_density.value
+    return [rest + log(terms.density_factor) if terms.density_factor else rest]
 
 
 def _values(family: ModuleType, constants: Constants, u: Lanes, v: Lanes) -> list[Lanes]:
@@ -69,8 +70,8 @@ def _accumulate(
     """The two conditionals, after a running sum that stands as total + log(product). `counts` is 0 or 1."""
     terms = _unrotated(family, constants, u, v)
     total = total + counts * terms.log_density.value
-    if terms.factor:
-        whole, product = split_log(where(counts > 0.0, product * terms.factor, product))
+    if terms.density_factor:
+        whole, product = split_log(where(counts > 0.0, product * terms.density_factor, product))
         total = total + whole
     return [total, product, *_conditionals(family, constants, u, v)]
 

@@ -105,9 +105,7 @@ def sweep(
                         loops.convert_with_slope(scale, work, work, reads, converted, tile)
                     else:
                         loops.convert(scale, work, work, reads, converted[:1], tile)
-            flags = counted[e, start:]
-            for i in range(tile):
-                weights[i] = flags[i]
+            _weigh(weights, counted[e, start:], order)
             arguments, results = (step[_READ], step[_READ + 1], weight, *sums), (*sums, out, out + stride)
             if reverse and family[e] != loops.RECOMPUTED:
                 stored = results + _nine(at, tile)
@@ -115,8 +113,6 @@ def sweep(
             else:
                 loops.accumulate(family[e], constants[e], work, arguments, results, tile)
         loops.add_log(0, work, work, sums, sums[:1], tile)
-        for i in range(order):
-            totals[i] = 0.0
         of_tile = 0.0
         for i in range(tile):
             of_tile += totals[i]
@@ -131,11 +127,7 @@ def sweep(
             zeroed[i] = 0.0
         for step in plan[::-1]:
             e, out = step[_EDGE], adjoints + step[_OUTPUT]
-            flags = counted[e, start:]
-            for i in range(tile):
-                weights[i] = flags[i]
-            for i in range(order):
-                weights[i] = 0.0
+            _weigh(weights, counted[e, start:], order)
             upstream = (step[_READ], step[_READ + 1], weight, out, out + stride)
             partials = _nine(store + step[_PARTIALS], tile)
             loops.pull_back(family[e], constants[e], work, upstream + partials, pulled, tile)
@@ -166,6 +158,15 @@ def sweep(
             for i in range(tile):
                 by_row[j, start + i] += work[adjoints + (j + 1) * stride - tile + i]
     return total
+
+
+@inner_kernel
+def _weigh(weights: Array, counted: Array, order: int) -> None:
+    """A tile's first `order` rows count in the tile before it."""
+    for i in range(len(weights)):
+        weights[i] = counted[i]
+    for i in range(order):
+        weights[i] = 0.0
 
 
 @inner_kernel

@@ -36,12 +36,11 @@ def solve(_, x, y):
     """The t with t exp(t) = exp(x) + y, and a value from before the iteration."""
     target = elementary.exp(x) + y
 
-    def improve(t):
+    def derivatives(t):
         grown = elementary.exp(t)
-        step = elementary.root_step(t * grown - target, *((t + k) * grown for k in (1, 2, 3)))
-        return t - step, abs(step) > elementary.SETTLED
+        return t * grown - target, *((t + k) * grown for k in (1, 2, 3))
 
-    return [lanes.iterate(elementary.log1p(target), improve), target]
+    return [elementary.positive_root(elementary.log1p(target), derivatives), target]
 
 
 def logarithms(_, x, y):

@@ -22,9 +22,9 @@ class Term(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The value of `log_density` lacks the log of `factor`, so that many edges can share one logarithm."""
+    """The value of `log_density` lacks log(`density_factor`), so that many edges can share one logarithm."""
 
     log_density: Term
     u_given_v: Term
     v_given_u: Term
-    factor: Lanes | None = None
+    density_factor: Lanes | None = None

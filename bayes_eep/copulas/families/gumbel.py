@@ -1,8 +1,8 @@
 """Gumbel: C(u, v) = exp(-A), A = (x^θ + y^θ)^(1/θ), x = -log u, y = -log v; dependent in the upper tail."""
 
-from bayes_eep.copulas.elementary import SETTLED, exp, expm1, log, log_bound, maximum, minimum, root_step
+from bayes_eep.copulas.elementary import exp, expm1, log, log_bound, maximum, minimum, positive_root
 from bayes_eep.copulas.families import Term, Terms
-from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
+from bayes_eep.copulas.lanes import Constants, Lanes, where
 from bayes_eep.copulas.scales import UNIFORM
 
 SCALE = UNIFORM
@@ -56,12 +56,11 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     excess = theta - 1
     x, target = -log(u), -log(w)
 
-    def improve(t: Lanes) -> tuple[Lanes, Lanes]:
+    def derivatives(t: Lanes) -> tuple[Lanes, ...]:
         grown = x * expm1(t)
         miss, bend = grown + excess * t - target, grown + x
-        step = root_step(miss, bend + excess, bend, bend)
-        return t - step, abs(step) > SETTLED * minimum(t, 1.0)
+        return miss, bend + excess, bend, bend
 
-    t = iterate(minimum(target / (x + excess), log_bound(1 + target / x)), improve)
+    t = positive_root(minimum(target / (x + excess), log_bound(1 + target / x)), derivatives)
     norm, log_y = x * exp(t), log(-expm1(-theta * t)) * (1 / theta)
     return exp(-norm * exp(log_y)), exp(norm * expm1(log_y) + excess * log_y)

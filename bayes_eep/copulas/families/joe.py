@@ -2,20 +2,9 @@
 
 from scipy import optimize, special
 
-from bayes_eep.copulas.elementary import (
-    SETTLED,
-    exp,
-    expm1,
-    log,
-    log1p,
-    log_bound,
-    maximum,
-    minimum,
-    root_step,
-    softplus,
-)
+from bayes_eep.copulas.elementary import exp, expm1, log, log1p, log_bound, maximum, minimum, positive_root
 from bayes_eep.copulas.families import Term, Terms
-from bayes_eep.copulas.lanes import Constants, Lanes, iterate, where
+from bayes_eep.copulas.lanes import Constants, Lanes, where
 from bayes_eep.copulas.scales import UNIFORM
 
 SCALE = UNIFORM
@@ -77,6 +66,12 @@ def terms(constants: Constants, u: Lanes, v: Lanes) -> Terms:
     )
 
 
+def _softplus(x: Lanes) -> tuple[Lanes, Lanes]:
+    """log(1 + exp(x)) and its derivative."""
+    small = exp(-abs(x))
+    return maximum(x, 0.0) + log1p(small), where(x > 0.0, 1.0, small) / (1 + small)
+
+
 def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     """Solve k s + log(1 + z) / θ = -log w for s, where z = a (e^s - 1) = b / (1 - b) and k = 1 - 1/θ."""
     theta = constants[0]
@@ -85,15 +80,14 @@ def invert(constants: Constants, w: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     log_a, target = theta * log1p(-u), -log(w)
     a = exp(log_a)
 
-    def improve(s: Lanes) -> tuple[Lanes, Lanes]:
+    def derivatives(s: Lanes) -> tuple[Lanes, ...]:
         z = a * expm1(s)
         p = (a + z) / (1 + z)
         bend = inverse * p * (1 - p)
-        step = root_step(k * s + inverse * log1p(z) - target, k + inverse * p, bend, bend * (1 - 2 * p))
-        return s - step, abs(step) > SETTLED * minimum(s, 1.0)
+        return k * s + inverse * log1p(z) - target, k + inverse * p, bend, bend * (1 - 2 * p)
 
     # Each of these bounds the root from above: the tangent at 0, the asymptote, and z <= (1 - w) / w.
     start = minimum(target / (k + inverse * a), target - inverse * log_a)
-    s = iterate(minimum(start, log_bound(1 + (1 - w) / (w * a))), improve)
-    minus_log_b, not_b = softplus(-log_a - log(expm1(s)))
+    s = positive_root(minimum(start, log_bound(1 + (1 - w) / (w * a))), derivatives)
+    minus_log_b, not_b = _softplus(-log_a - log(expm1(s)))
     return -expm1(minus_log_b * -inverse), w * exp(-k * (minus_log_b + log_a)) * -expm1(log_a) / not_b

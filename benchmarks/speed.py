@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -95,20 +96,43 @@ def baseline_seconds() -> float:
     return seconds
 
 
+def gain_of_perfect_split(turns: int = 5, calls: int = 50) -> float:
+    """What the second core gives to work with no serial part. A shared machine gives less than 2."""
+    structure, variant, tau = london_vine()
+    halves = [Likelihood(structure, paper_ranks(folder("BAYES_EEP_DATA"))) for _ in range(2)]
+
+    def work(likelihood: Likelihood) -> None:
+        for _ in range(calls):
+            likelihood.with_gradient(variant, tau)
+
+    def wall_seconds(threads: int) -> float:
+        started = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, halves))
+        return time.perf_counter() - started
+
+    wall_seconds(1)  # loads the kernel
+    alone, paired = np.sum([[wall_seconds(1), wall_seconds(2)] for _ in range(turns)], axis=0)
+    print(f"  a perfect split gains {alone / paired:.2f}", flush=True)
+    return alone / paired
+
+
 def compare(seeds: int, **options: object) -> None:
     """The baseline, one core and two cores take turns, because a shared machine's speed drifts.
 
     Times are means over seeds, because chance decides whether the chains must go on.
     """
-    baselines, one, two = [], [], []
+    baselines, one, two, perfect = [], [], [], []
     for seed in range(1, seeds + 1):
         baselines.append(baseline_seconds())
         one.append(london(seed, **options))
         baselines.append(baseline_seconds())
         two.append(london(seed, cores=2, **options))
+        perfect.append(gain_of_perfect_split())
     alone, paired = pd.DataFrame(one).mean(), pd.DataFrame(two).mean()
     print(f"Whole run over baseline: {alone.cpu / np.mean(baselines):.2f}")
-    print(f"Two cores against one: {alone.wall / paired.wall:.2f}")
+    print(f"Two cores against one: {alone.wall / paired.wall:.2f}; a perfect split: {np.mean(perfect):.2f}")
+    print(f"Cores kept busy: {paired.cpu / paired.wall:.2f}")
     print(f"A new impact, of the whole run: {alone.new_impact / alone.cpu:.2%}", flush=True)
 
 

@@ -86,16 +86,16 @@ def _with_partials(family: ModuleType, constants: Constants, u: Lanes, v: Lanes,
 
 
 def _pull_back(family: ModuleType, constants: Constants, u: Lanes, v: Lanes, *rest: Lanes) -> list[Lanes]:
-    """From the adjoints of the three values to those of u, v and the parameter."""
-    weight, of_u, of_v = rest[:3]
-    partials = _partials(family, constants, u, v) if family is gaussian else rest[3:]
+    """Adds what the three values' adjoints give to those of u and v, and finds the parameter's."""
+    weight, of_u, of_v, u_so_far, v_so_far = rest[:5]
+    partials = _partials(family, constants, u, v) if family is gaussian else rest[5:]
     of_u, of_v = of_u * constants[SIGN_U], of_v * constants[SIGN_V]
     by_u, by_v, by_parameter = (
         weight * partials[i] + of_u * partials[3 + i] + of_v * partials[6 + i] for i in range(3)
     )
     return [
-        where(scales.unclipped(u, _range(family)), by_u * constants[SIGN_U], 0.0),
-        where(scales.unclipped(v, _range(family)), by_v * constants[SIGN_V], 0.0),
+        u_so_far + where(scales.unclipped(u, _range(family)), by_u * constants[SIGN_U], 0.0),
+        v_so_far + where(scales.unclipped(v, _range(family)), by_v * constants[SIGN_V], 0.0),
         by_parameter,
     ]
 

@@ -60,6 +60,7 @@ class Likelihood:
         self._inner = slice(order, order + len(self._kept))
         self._counted = np.zeros((len(counted), self._inner.stop + self._longest_tile), dtype=np.uint8)
         self._counted[:, self._inner] = counted[:, self._kept]
+        self._uneven = np.any(self._counted != self._counted[0], axis=0)
         self.counts = self._counted.sum(axis=1, dtype=np.int64)
         self.cost = len(counted) * len(self._kept)  # pair densities in one pass, at most
         self._each: Mapper | None = None
@@ -143,6 +144,7 @@ class Likelihood:
                 constants,
                 self._data,
                 self._counted,
+                self._uneven,
                 _work(work_size(structure.dimension, len(family), stride)),
                 gradient,
                 *(_NO_OUTPUTS | outputs).values(),

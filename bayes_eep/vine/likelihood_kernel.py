@@ -13,7 +13,7 @@ from bayes_eep.copulas.scales import UNIFORM
 
 # Columns of a plan. The first four come in pairs, one for each argument of the edge.
 _READ, _FRESH, _ORIGIN, _SLOPE, _OUTPUT, _PARTIALS, _EDGE = 0, 2, 4, 6, 8, 9, 10
-_SCRATCH_ROWS = 6
+_SCRATCH_ROWS = 5
 
 
 def work_size(dimension: int, edges: int, stride: int) -> int:
@@ -67,6 +67,7 @@ def sweep(
     constants: Array,
     data: Array,
     counted: Array,
+    uneven: Array,
     work: Array,
     gradient: Array,
     by_row: Array,
@@ -77,20 +78,23 @@ def sweep(
 ) -> float:
     """The log-likelihood. The outputs from `gradient` on are filled where they are not empty.
 
-    `data` and `counted` are padded by `order` rows in front. `by_row` gets the derivative in the data,
-    `by_chunk` each edge's score and the log-likelihood by each row's `chunk_of`, and `captured` the
-    arguments, results and adjoints of the edges with a place in `capture_at`.
+    `data` and `counted` are padded by `order` rows in front. So is `uneven`, which marks the rows that only
+    some edges count. `by_row` gets the derivative in the data, `by_chunk` each edge's score and the
+    log-likelihood by each row's `chunk_of`, and `captured` the arguments, results and adjoints of the edges
+    with a place in `capture_at`.
     """
     order, first_row, end_row, tile, stride, adjoints = sizes
     store, reverse = 2 * adjoints + _SCRATCH_ROWS * tile, len(gradient) > 0
     sums, weight = (2 * adjoints, 2 * adjoints + tile), 2 * adjoints + 2 * tile
-    pulled = (weight + tile, weight + 2 * tile, weight + 3 * tile)
+    spare, score_row = weight + tile, weight + 2 * tile
     totals, products = work[sums[0] : sums[1]], work[sums[1] : weight]
-    weights, scores = work[weight : pulled[0]], work[pulled[2] : store]
+    weights, scores = work[weight:spare], work[score_row:store]
     total = 0.0
     for start in range(first_row, end_row, tile - order):
         for i in range(tile):
             totals[i], products[i] = 0.0, 1.0
+        edges_differ = uneven[start + order : start + tile].any()
+        _weigh(weights, counted[0, start:], order)
         for j in range(len(data)):
             target, origin = work[(j + 1) * stride - tile :], data[j, start:]
             for i in range(tile):
@@ -105,7 +109,8 @@ def sweep(
                         loops.convert_with_slope(scale, work, work, reads, converted, tile)
                     else:
                         loops.convert(scale, work, work, reads, converted[:1], tile)
-            _weigh(weights, counted[e, start:], order)
+            if edges_differ:
+                _weigh(weights, counted[e, start:], order)
             arguments, results = (step[_READ], step[_READ + 1], weight, *sums), (*sums, out, out + stride)
             if reverse and family[e] != loops.RECOMPUTED:
                 stored = results + _nine(at, tile)
@@ -127,17 +132,23 @@ def sweep(
             zeroed[i] = 0.0
         for step in plan[::-1]:
             e, out = step[_EDGE], adjoints + step[_OUTPUT]
-            _weigh(weights, counted[e, start:], order)
-            upstream = (step[_READ], step[_READ + 1], weight, out, out + stride)
+            if edges_differ:
+                _weigh(weights, counted[e, start:], order)
+            of_u, of_v = adjoints + step[_READ], adjoints + step[_READ + 1]
+            # Two lags of one series share their adjoints, so one loop cannot add to both.
+            overlap = abs(of_u - of_v) < tile
+            if overlap:
+                work[spare:score_row] = 0.0
+            targets = (of_u, spare if overlap else of_v)
+            upstream = (step[_READ], step[_READ + 1], weight, out, out + stride, *targets)
             partials = _nine(store + step[_PARTIALS], tile)
-            loops.pull_back(family[e], constants[e], work, upstream + partials, pulled, tile)
+            loops.pull_back(family[e], constants[e], work, upstream + partials, (*targets, score_row), tile)
+            if overlap:
+                loops.add(0, work, work, (of_v, spare), (of_v,), tile)
             score = 0.0
             for i in range(tile):
                 score += scores[i]
             gradient[e] += score
-            for side in range(2):
-                adjoint = adjoints + step[_READ + side]
-                loops.add(0, work, work, (adjoint, pulled[side]), (adjoint,), tile)
             for side in range(2):
                 if step[_FRESH + side] >= 0:
                     adjoint = adjoints + step[_ORIGIN + side]

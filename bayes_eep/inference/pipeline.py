@@ -146,7 +146,8 @@ def _calibrate(
     if len(kept) > 1:
         # What a fitted vine still misses is nearly independent of its estimates, so it is resampled apart.
         apart = plan.blocks.draw_weights(random_stream(seed, "stack"), len(weights))
-        stack = stack.copy(data=np.reshape([scores.weights(kept, row) for row in apart], stack.shape))
+        resampled = workers.threads(partial(scores.weights, kept), apart)
+        stack = stack.copy(data=np.reshape(resampled, stack.shape))
 
     def adjusted(name: str, draws: xr.Dataset) -> xr.Dataset:
         curvature, rng = candidates[name].curvature, random_stream(seed, "floor", name)

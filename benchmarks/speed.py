@@ -117,13 +117,13 @@ def gain_of_perfect_split(turns: int = 5, calls: int = 50) -> float:
     return alone / paired
 
 
-def compare(seeds: int, **options: object) -> None:
+def compare(**options: object) -> None:
     """The baseline, one core and two cores take turns, because a shared machine's speed drifts.
 
     Times are means over seeds, because chance decides whether the chains must go on.
     """
     baselines, one, two, perfect = [], [], [], []
-    for seed in range(1, seeds + 1):
+    for seed in 1, 2, 3:
         baselines.append(baseline_seconds())
         one.append(london(seed, **options))
         baselines.append(baseline_seconds())
@@ -161,8 +161,8 @@ def danube() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "kernels": kernels,
-    "archimedean": partial(compare, 3, families="archimedean"),
-    "stack": partial(compare, 1),
+    "archimedean": partial(compare, families="archimedean"),
+    "stack": compare,
     "order": order,
     "rows": rows,
     "danube": danube,

@@ -74,6 +74,20 @@ def test_matches_the_definition_with_missing_values(seed, dimension, order):
     np.testing.assert_allclose(details.scores.sum(axis=0), details.gradient, atol=1e-8)
 
 
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_lone_gap_is_left_out_wherever_it_falls_among_the_tiles(order):
+    structure, variant, tau = vine = random_vine(5, 2, order, strength=0.7)
+    complete = stationary_paths(vine, 270, 1, np.random.default_rng(0))[..., 0]
+    for row in [*range(4), *range(118, 132), *range(266, 270)]:
+        uniforms = complete.copy()
+        uniforms[row, row % 2] = np.nan
+        likelihood = Likelihood(structure, uniforms)
+        value, gradient = likelihood.with_gradient(variant, tau)
+        assert value == pytest.approx(np.nansum(DefinitionVine(vine, uniforms).log_densities()), abs=1e-5)
+        up, down = (likelihood.value(variant, tau * (1 + step)) for step in (1e-6, -1e-6))
+        assert gradient @ tau == pytest.approx((up - down) / 2e-6, abs=1e-3)
+
+
 @given(st.integers(1, 1000), st.integers(1, 3))
 def test_chosen_rows_count_alone_and_their_scores_add_up(seed, order):
     vine = random_vine(seed, 3, order)

@@ -81,7 +81,7 @@ def whole_run(file: Path, cause: str, cores: int = 1, seed: int = 1, **options: 
     started = time.time()
     printed = subprocess.check_output([sys.executable, "-m", "benchmarks.whole_run", *arguments])
     found = json.loads(printed) | {"wall": time.time() - started}
-    figures = ", ".join(f"{name} {value:.4g}" for name, value in found.items())
+    figures = ", ".join(f"{name} {value:.5g}" for name, value in found.items())
     print(f"  {file.stem}, {cores} cores, seed {seed}, {options}: {figures}", flush=True)
     return found
 
